@@ -1,0 +1,52 @@
+/** The W3C baggage member that carries the lane. It is also the pod label that sets a tag. */
+export const TAG_KEY = 'alicloud.service.tag';
+/** The header that mirrors the baggage member. */
+export const TAG_HEADER = 'x-mse-tag';
+
+/** What the W3C specification obliges every hop to carry. A longer list may be cut from its end. */
+const MAX_MEMBERS = 64;
+const MAX_BYTES = 8192;
+
+function isLaneMember(member: string): boolean {
+  const equals = member.indexOf('=');
+  return (equals < 0 ? member : member.slice(0, equals)).trim() === TAG_KEY;
+}
+
+/** The lane that a `baggage` header names, or undefined when it names none. The first member with the key decides. */
+export function laneInBaggage(baggage: string): string | undefined {
+  if (!baggage.includes(TAG_KEY)) return undefined;
+  for (let start = 0; start < baggage.length;) {
+    let end = baggage.indexOf(',', start);
+    if (end < 0) end = baggage.length;
+    const member = baggage.slice(start, end);
+    if (isLaneMember(member)) return valueOf(member);
+    start = end + 1;
+  }
+  return undefined;
+}
+
+function valueOf(member: string): string | undefined {
+  const equals = member.indexOf('=');
+  if (equals < 0) return undefined;
+  const properties = member.indexOf(';', equals);
+  const value = member.slice(equals + 1, properties < 0 ? undefined : properties).trim();
+  if (!value.includes('%')) return value || undefined;
+  // The specification replaces bytes that are not UTF-8, where decodeURIComponent would throw.
+  return value.replace(/(?:%[0-9a-f]{2})+/gi, (run) =>
+    new TextDecoder('utf-8', { ignoreBOM: true }).decode(
+      Uint8Array.from(run.slice(1).split('%'), (hex) => parseInt(hex, 16)),
+    ),
+  );
+}
+
+/** `baggage` with its lane member set, or removed when `lane` is empty. Other members keep their bytes and order. */
+export function baggageWithLane(baggage: string | undefined, lane: string): string {
+  const own = lane && `${TAG_KEY}=${encodeURIComponent(lane)}`;
+  if (!baggage) return own;
+  const others = baggage.split(',').filter((member) => member.trim() !== '' && !isLaneMember(member));
+  const rest = others.join(',').trim();
+  if (!own || !rest) return own || rest;
+  // Over the limits a later hop may drop members from the end, so there the lane goes first.
+  const crowded = others.length >= MAX_MEMBERS || rest.length + own.length >= MAX_BYTES;
+  return crowded ? `${own},${rest}` : `${rest},${own}`;
+}

@@ -1,0 +1,107 @@
+import { Entry } from './entry.js';
+import { LaneRule } from './lane-rule.js';
+import type { Lane, LaneGroup, Resource } from './resources.js';
+import { serviceKey } from './tag.js';
+
+/** The lanes that reach one service. */
+export interface ServiceLanes {
+  /** Enabled lanes of every group that lists the service. Where lanes share a tag, the highest priority stands. */
+  byTag: ReadonlyMap<string, LaneRule>;
+  /** Decides for requests that come through the gateway. */
+  gateway: Entry;
+  /** Decides for requests that come straight to the service's sidecar. Undefined unless a group makes it an entry. */
+  sidecar: Entry | undefined;
+}
+
+interface Group {
+  index: number;
+  entry: LaneGroup['spec']['entry'];
+  entryKeys: Set<string>;
+  rules: LaneRule[];
+}
+
+function byPriority({ lane: a }: LaneRule, { lane: b }: LaneRule): number {
+  return b.spec.priority - a.spec.priority || (a.metadata.name < b.metadata.name ? -1 : 1);
+}
+
+function rulesOf(groups: Group[]): LaneRule[] {
+  return groups.flatMap((group) => group.rules).sort(byPriority);
+}
+
+function byTag(groups: Group[]): Map<string, LaneRule> {
+  return new Map(
+    rulesOf(groups)
+      .reverse()
+      .map((rule) => [rule.tag, rule]),
+  );
+}
+
+/** Every enabled lane, compiled. A table never changes: new resources make a new table. */
+export class LaneTable {
+  static readonly empty = new LaneTable(new Map(), new Set());
+
+  /** Services in the same groups share one answer, so a thousand services do not hold a thousand copies. */
+  private readonly answers = new Map<string, ServiceLanes>();
+
+  private constructor(
+    private readonly groupsByService: Map<string, Group[]>,
+    /** The tags of all lanes, disabled ones too: the bound on lane labels in metrics. */
+    readonly tags: ReadonlySet<string>,
+  ) {}
+
+  /** A resource that cannot be compiled goes to `onInvalid`, and the others still apply. */
+  static async compile(
+    resources: readonly Resource[],
+    onInvalid: (resource: Resource, error: unknown) => void,
+  ): Promise<LaneTable> {
+    const groups = new Map<string, Group>();
+    const groupsByService = new Map<string, Group[]>();
+    const tags = new Set<string>();
+
+    const addGroup = ({ metadata: { namespace, name }, spec: { services, entry } }: LaneGroup) => {
+      const keyOf = (service: string) => serviceKey(namespace, service);
+      const group: Group = { index: groups.size, entry, entryKeys: new Set(entry.services.map(keyOf)), rules: [] };
+      for (const key of new Set([...services.map(keyOf), ...group.entryKeys])) {
+        groupsByService.set(key, [...(groupsByService.get(key) ?? []), group]);
+      }
+      groups.set(`${namespace}/${name}`, group);
+    };
+    const addLane = async (lane: Lane) => {
+      const rule = await LaneRule.compile(lane);
+      tags.add(rule.tag);
+      if (lane.spec.enabled) groups.get(`${lane.metadata.namespace}/${lane.spec.group}`)?.rules.push(rule);
+    };
+
+    for (const kind of ['LaneGroup', 'Lane']) {
+      for (const resource of resources.filter((resource) => resource.kind === kind)) {
+        try {
+          if (resource.kind === 'LaneGroup') addGroup(resource);
+          else if (resource.kind === 'Lane') await addLane(resource);
+        } catch (error) {
+          onInvalid(resource, error);
+        }
+      }
+    }
+    return new LaneTable(groupsByService, tags);
+  }
+
+  /** `names` are all the names that one service goes by, such as its Kubernetes Service's and its pods'. */
+  forService(namespace: string, names: readonly string[]): ServiceLanes {
+    const keys = names.map((name) => serviceKey(namespace, name));
+    const groups = [...new Set(keys.flatMap((key) => this.groupsByService.get(key) ?? []))];
+    const entered = groups.filter((group) => keys.some((key) => group.entryKeys.has(key)));
+    const signature = [groups, entered].map((list) => list.map((group) => group.index).join()).join('|');
+
+    let answer = this.answers.get(signature);
+    if (!answer) {
+      const trusted = byTag(groups.filter((group) => group.entry.trustIncoming));
+      answer = {
+        byTag: byTag(groups),
+        gateway: new Entry(rulesOf(groups.filter((group) => group.entry.gateway)), trusted),
+        sidecar: entered.length > 0 ? new Entry(rulesOf(entered), trusted) : undefined,
+      };
+      this.answers.set(signature, answer);
+    }
+    return answer;
+  }
+}

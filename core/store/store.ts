@@ -1,0 +1,90 @@
+import type { Resource } from '../lanes/resources.js';
+
+/** One running copy of a service. */
+export interface Instance {
+  namespace: string;
+  service: string;
+  host: string;
+  port: number;
+  /** Empty for base. */
+  tag: string;
+  /** Relative share of requests; 0 takes none. */
+  weight: number;
+  /** An unhealthy instance takes no requests, but its address still names its service. */
+  healthy: boolean;
+  /** Present when a Lanemesh sidecar answers at this address; absent when the application registered itself. */
+  sidecar?: {
+    /** Random, and kept across restarts. Callers quote it to show that they read the store. */
+    id: string;
+    /** `HOST:PORT` of the admin listener. */
+    admin?: string;
+  };
+  /** The weight rises to its full value over `seconds`, starting at `since` (Unix milliseconds). */
+  warmup?: { since: number; seconds: number };
+}
+
+/** A Kubernetes Service, as the controller publishes it. Only ports that carry HTTP or gRPC are listed. */
+export interface ClusterService {
+  namespace: string;
+  name: string;
+  clusterIPs: string[];
+  ports: { name: string; port: number }[];
+  endpoints: {
+    host: string;
+    /** The target port, by the name of the Service's port. */
+    ports: Record<string, number>;
+    ready: boolean;
+    tag: string;
+    /** The pod's own service name, which a LaneGroup may list in place of the Service's. */
+    service?: string;
+  }[];
+}
+
+/** What a store keeps besides instances. Each is one document that carries a format version and changes as a whole. */
+export interface Documents {
+  resources: Resource[];
+  services: ClusterService[];
+}
+export type DocumentName = keyof Documents;
+
+export interface StoreListener {
+  /** All instances of one service, whenever they change. An empty list means that the last one left. */
+  instances(namespace: string, service: string, instances: Instance[]): void;
+  /** A whole document, whenever it changes. One that was never written is an empty list. */
+  document<Name extends DocumentName>(name: Name, items: Documents[Name]): void;
+}
+
+export interface Registration {
+  deregister(): Promise<void>;
+}
+
+/** Where instances and lanes are kept. Opening one does no I/O, so a process can start while its store is away. */
+export interface Store {
+  /** False while the back end cannot be reached. */
+  readonly connected: boolean;
+
+  /**
+   * Reports everything in the store, then every change, until `close`. Resolves once the first full picture has been
+   * delivered, however long that takes. While the store is away it reports nothing, so the listener keeps what it knew.
+   */
+  watch(listener: StoreListener): Promise<void>;
+
+  /**
+   * Keeps an instance registered until it is deregistered or this process dies. Resolves after the first attempt even
+   * if the store is away, and registers when the store returns.
+   */
+  register(instance: Instance): Promise<Registration>;
+
+  /** `instances`, `read` and `update` reject with a UserError when the store is away. */
+  instances(): Promise<Instance[]>;
+  read<Name extends DocumentName>(name: Name): Promise<Documents[Name]>;
+
+  /**
+   * Replaces a document with what `change` makes of it. `change` runs again if another writer came first, and nothing
+   * is written if it throws. Once this resolves, `read` gives the new content.
+   */
+  update<Name extends DocumentName>(name: Name, change: (items: Documents[Name]) => Documents[Name]): Promise<void>;
+
+  /** Deregisters this process's instances and stops watching. */
+  close(): Promise<void>;
+}

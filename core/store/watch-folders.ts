@@ -1,0 +1,45 @@
+import { watch } from 'node:fs';
+import type { FSWatcher } from 'node:fs';
+
+/** Changes that make no file event, such as a process dying or a network mount changing, are found this often. */
+const POLL_MS = 750;
+/** Events come in bursts, and one scan serves a burst. */
+const SETTLE_MS = 10;
+
+/** Runs `scan` now, and whenever the folders may have changed, one run at a time. Returns the function that stops it. */
+export function watchFolders(folders: readonly string[], scan: () => Promise<void>): () => void {
+  const watchers = new Map<string, FSWatcher>();
+  const state = { stopped: false, scanning: false, dirty: false };
+  let timer: NodeJS.Timeout | undefined;
+
+  const schedule = (delay: number) => {
+    clearTimeout(timer);
+    if (!state.stopped) timer = setTimeout(() => void run(), delay);
+  };
+  const onEvent = () => {
+    if (!state.dirty && !state.scanning) schedule(SETTLE_MS);
+    state.dirty = true;
+  };
+  const attach = (folder: string) => {
+    try {
+      const watcher = watch(folder, onEvent).on('error', () => watchers.delete(folder));
+      watchers.set(folder, watcher);
+    } catch {
+      // The folder is missing or the system is out of watches. Polling covers both, and the next run tries again.
+    }
+  };
+  const run = async () => {
+    Object.assign(state, { scanning: true, dirty: false });
+    for (const folder of folders) if (!watchers.has(folder)) attach(folder);
+    await scan();
+    state.scanning = false;
+    schedule(state.dirty ? SETTLE_MS : POLL_MS);
+  };
+
+  void run();
+  return () => {
+    state.stopped = true;
+    clearTimeout(timer);
+    for (const watcher of watchers.values()) watcher.close();
+  };
+}

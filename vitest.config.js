@@ -1,0 +1,32 @@
+import { defineConfig } from 'vitest/config';
+
+const exclude = ['node_modules/**', 'dist/**'];
+// Limits are generous because they only end a test that hangs: tests wait for conditions, never for time.
+const waiting = (seconds) => ({ testTimeout: seconds * 1000, expect: { poll: { timeout: 30_000, interval: 25 } } });
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          name: 'quick',
+          include: ['**/*.test.ts'],
+          exclude: [...exclude, 'test/real/**'],
+          hookTimeout: 120_000,
+          ...waiting(120),
+        },
+      },
+      {
+        test: {
+          name: 'real',
+          include: ['test/real/**/*.test.ts'],
+          exclude,
+          // A first run builds the servers from source.
+          hookTimeout: 3_600_000,
+          fileParallelism: false,
+          ...waiting(600),
+        },
+      },
+    ],
+  },
+});
