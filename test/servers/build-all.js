@@ -1,0 +1,14 @@
+// Fills the cache ahead of the tests, so that no build competes with a test or counts against its time limit.
+import { envoyBinary } from './envoy.js';
+import { jaegerBinary } from './jaeger.js';
+import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
+import { nacosBinary } from './nacos.js';
+
+async function buildWithGo() {
+  await jaegerBinary();
+  // In turn, because the second reuses most of what the first compiled.
+  await kubernetesBinary('kube-apiserver');
+  await kubernetesBinary('kube-controller-manager');
+}
+
+await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary()]);
