@@ -1,6 +1,7 @@
 // Fills the cache ahead of the tests, so that no build competes with a test or counts against its time limit.
 import { envoyBinary } from './envoy.js';
 import { jaegerBinary } from './jaeger.js';
+import { kafkaClassPath } from './kafka.js';
 import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
 import { nacosBinary } from './nacos.js';
 
@@ -11,4 +12,4 @@ async function buildWithGo() {
   await kubernetesBinary('kube-controller-manager');
 }
 
-await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary()]);
+await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary(), kafkaClassPath()]);

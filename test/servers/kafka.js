@@ -1,0 +1,122 @@
+import { randomBytes } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { cached } from './cache.js';
+import { freePort, loopback } from './loopback.js';
+import { requireTool, scratchFolder } from './program.js';
+
+const VERSION = '4.4.0';
+
+const dependency = (group, artifact, version) =>
+  `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`;
+
+const POM = `<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>lanemesh</groupId><artifactId>kafka</artifactId><version>1</version>
+  <dependencies>
+    ${dependency('org.apache.kafka', 'kafka_2.13', VERSION)}
+    ${dependency('org.slf4j', 'slf4j-simple', '1.7.36')}
+  </dependencies>
+</project>`;
+
+/** The Java class path of the broker and its tools. */
+export async function kafkaClassPath() {
+  const folder = await cached('kafka', VERSION, async ({ output, scratch, run }) => {
+    writeFileSync(join(scratch, 'pom.xml'), POM);
+    await run(requireTool('mvn', 'Maven'), [
+      '--batch-mode',
+      'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies',
+      '-DincludeScope=runtime',
+      `-DoutputDirectory=${output}`,
+    ]);
+  });
+  return join(folder, '*');
+}
+
+function saslSettings(users) {
+  const module = (name, options = '') => `org.apache.kafka.common.security.${name} required ${options};`;
+  const passwords = users.map(({ username, password }) => `user_${username}="${password}"`).join(' ');
+  return {
+    'sasl.enabled.mechanisms': 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512',
+    'listener.name.sasl.plain.sasl.jaas.config': module('plain.PlainLoginModule', passwords),
+    'listener.name.sasl.scram-sha-256.sasl.jaas.config': module('scram.ScramLoginModule'),
+    'listener.name.sasl.scram-sha-512.sasl.jaas.config': module('scram.ScramLoginModule'),
+  };
+}
+
+/**
+ * Starts one Kafka broker on loopback. `address` is its HOST:PORT, which asks for no login.
+ *
+ * With `users`, a list of `{ username, password }`, `saslAddress` is a second listener that admits only them, by PLAIN,
+ * SCRAM-SHA-256 or SCRAM-SHA-512. `settings` are broker properties. After `kill`, `restart` brings the broker back at
+ * the same addresses with its data.
+ */
+export async function startKafka({ users = [], settings = {} } = {}) {
+  const java = requireTool('java', 'Java 17');
+  // The options trade peak speed for a quick start.
+  const options = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m', '-cp', await kafkaClassPath()];
+  const { folder, remove } = scratchFolder('kafka');
+  const [port, saslPort, controllerPort] = [await freePort(), await freePort(), await freePort()];
+  const at = (each) => `${loopback.ipv4}:${each}`;
+  const sasl = users.length > 0;
+  const listeners = `PLAINTEXT://${at(port)},CONTROLLER://${at(controllerPort)}${sasl ? `,SASL://${at(saslPort)}` : ''}`;
+
+  const file = join(folder, 'server.properties');
+  const properties = {
+    'process.roles': 'broker,controller',
+    'node.id': 1,
+    listeners,
+    'advertised.listeners': listeners,
+    'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL:SASL_PLAINTEXT',
+    'controller.listener.names': 'CONTROLLER',
+    'controller.quorum.bootstrap.servers': at(controllerPort),
+    'log.dirs': join(folder, 'data'),
+    'offsets.topic.replication.factor': 1,
+    'offsets.topic.num.partitions': 1,
+    'transaction.state.log.replication.factor': 1,
+    'transaction.state.log.min.isr': 1,
+    'transaction.state.log.num.partitions': 1,
+    'group.initial.rebalance.delay.ms': 0,
+    'group.min.session.timeout.ms': 1000,
+    'log.cleaner.dedupe.buffer.size': 2 ** 21,
+    ...(sasl && saslSettings(users)),
+    ...settings,
+  };
+  writeFileSync(
+    file,
+    Object.entries(properties).reduce((text, [name, value]) => `${text}${name}=${value}\n`, ''),
+  );
+
+  const scram = users.flatMap(({ username, password }) =>
+    [256, 512].flatMap((bits) => ['--add-scram', `SCRAM-SHA-${bits}=[name=${username},password=${password}]`]),
+  );
+  const cluster = `--cluster-id=${randomBytes(16).toString('base64url')}`;
+  await loopback.run(java, [
+    ...options,
+    'kafka.tools.StorageTool',
+    'format',
+    '--standalone',
+    cluster,
+    '-c',
+    file,
+    ...scram,
+  ]);
+
+  let program;
+  const restart = async () => {
+    await program?.stop();
+    program = loopback.start(java, [...options, 'kafka.Kafka', file]);
+    await program.printed(/Kafka Server started/);
+  };
+  await restart();
+  return {
+    host: loopback.ipv4,
+    port,
+    address: at(port),
+    ...(sasl && { saslPort, saslAddress: at(saslPort) }),
+    output: () => program.output,
+    kill: () => program.stop(),
+    restart,
+    stop: () => program.stop().then(remove),
+  };
+}
