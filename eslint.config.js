@@ -28,6 +28,14 @@ export default defineConfig(
     },
   },
   {
+    files: ['{sidecar,controller,sdk}/**/browser/**/*.ts'],
+    ignores: tests,
+    languageOptions: {
+      globals: globals.browser,
+      parserOptions: { projectService: false, project: 'tsconfig.browser.json' },
+    },
+  },
+  {
     ignores: tests,
     plugins: { lanemesh: { rules: { imports: importRules } } },
     rules: { 'lanemesh/imports': 'error' },
