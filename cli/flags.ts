@@ -115,18 +115,26 @@ export function parseFlags<Declared extends Flags>(
   const problems: string[] = [];
   const operands: string[] = [];
   const given = new Map<string, string[]>();
+  const valueless = new Set<string>();
   for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
     if (token.kind === 'positional') operands.push(token.value);
     if (token.kind !== 'option') continue;
     const flag = Object.hasOwn(flags, token.name) ? flags[token.name] : undefined;
-    const lacksValue = token.value === undefined || (!token.inlineValue && token.value.startsWith('--'));
+    const lacksValue = token.value === undefined || (!token.inlineValue && /^-(?:-|[a-z]$)/i.test(token.value));
     if (!flag) problems.push(`${token.rawName} is not a flag of this command; see --help`);
-    else if (flag.value !== undefined && lacksValue) problems.push(`${token.rawName} needs a value: ${flag.value}`);
-    else given.set(token.name, [...(given.get(token.name) ?? []), token.value ?? 'true']);
+    else if (flag.value !== undefined && lacksValue) {
+      problems.push(`${token.rawName} needs a value: ${flag.value}`);
+      valueless.add(token.name);
+    } else {
+      // kubectl takes -o=yaml, where parseArgs leaves the sign in the value.
+      const value = token.inlineValue && !token.rawName.startsWith('--') ? token.value.replace(/^=/, '') : token.value;
+      given.set(token.name, [...(given.get(token.name) ?? []), value ?? 'true']);
+    }
   }
 
   const values: Record<string, unknown> = {};
   for (const [name, flag] of Object.entries(flags)) {
+    if (valueless.has(name)) continue;
     const variable = env[variableOf(name)];
     const fallback = variable || flag.default;
     try {

@@ -1,3 +1,5 @@
+import { trimBlanks } from './request-values.js';
+
 /** The W3C baggage member that carries the lane. It is also the pod label that sets a tag. */
 export const TAG_KEY = 'alicloud.service.tag';
 /** The header that mirrors the baggage member. */
@@ -9,7 +11,7 @@ const MAX_BYTES = 8192;
 
 function isLaneMember(member: string): boolean {
   const equals = member.indexOf('=');
-  return (equals < 0 ? member : member.slice(0, equals)).trim() === TAG_KEY;
+  return trimBlanks(equals < 0 ? member : member.slice(0, equals)) === TAG_KEY;
 }
 
 /** The lane that a `baggage` header names, or undefined when it names none. The first member with the key decides. */
@@ -29,7 +31,7 @@ function valueOf(member: string): string | undefined {
   const equals = member.indexOf('=');
   if (equals < 0) return undefined;
   const properties = member.indexOf(';', equals);
-  const value = member.slice(equals + 1, properties < 0 ? undefined : properties).trim();
+  const value = trimBlanks(member.slice(equals + 1, properties < 0 ? undefined : properties));
   if (!value.includes('%')) return value || undefined;
   // The specification replaces bytes that are not UTF-8, where decodeURIComponent would throw.
   return value.replace(/(?:%[0-9a-f]{2})+/gi, (run) =>
@@ -43,8 +45,8 @@ function valueOf(member: string): string | undefined {
 export function baggageWithLane(baggage: string | undefined, lane: string): string {
   const own = lane && `${TAG_KEY}=${encodeURIComponent(lane)}`;
   if (!baggage) return own;
-  const others = baggage.split(',').filter((member) => member.trim() !== '' && !isLaneMember(member));
-  const rest = others.join(',').trim();
+  const others = baggage.split(',').filter((member) => trimBlanks(member) !== '' && !isLaneMember(member));
+  const rest = trimBlanks(others.join(','));
   if (!own || !rest) return own || rest;
   // Over the limits a later hop may drop members from the end, so there the lane goes first.
   const crowded = others.length >= MAX_MEMBERS || rest.length + own.length >= MAX_BYTES;

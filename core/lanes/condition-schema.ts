@@ -1,6 +1,6 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
-import { exactlyOne, percentage, textLike } from './field-schemas.js';
+import { exactlyOne, percentage, textLike, wholeNumber } from './field-schemas.js';
 
 const sources = {
   header: textLike(/^[\w!#$%&'*+.^`|~-]+$/, 'a header name')
@@ -28,7 +28,7 @@ const operators = {
   in: z.array(z.string()).min(1).optional().describe('Holds when the value is one of these.'),
   prefix: z.string().optional().describe('Holds when the value starts with this.'),
   regex: pattern.optional().describe('Holds when this RE2 pattern matches the whole value.'),
-  percent: percentage(z.number().refine(Number.isInteger, 'must be a whole number'))
+  percent: percentage(wholeNumber)
     .optional()
     .describe('Holds when `hash(value) % 100` is below this whole number.'),
 };

@@ -22,7 +22,7 @@ export interface CompiledCondition {
 /** Rules are written in Unicode, and headers arrive as bytes. */
 function asText(bytes: string | undefined): string | undefined {
   if (bytes === undefined || !/[\x80-\xff]/.test(bytes)) return bytes;
-  return new TextDecoder().decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0)));
+  return new TextDecoder('utf-8', { ignoreBOM: true }).decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0)));
 }
 
 export function compileSource({ header, cookie, query }: ValueSource): ValueReader {

@@ -30,6 +30,9 @@ export const hostPattern = textLike(
   'a host such as shop.example.com or *.example.com, without scheme, port or path',
 );
 
+/** Unlike `z.int()`, a fraction here does not stop the checks on the fields around it. */
+export const wholeNumber = z.number().refine(Number.isSafeInteger, 'must be a whole number').meta({ type: 'integer' });
+
 /** `30`, `"30"` and `30%` are all 30. */
 export function percentage(number = z.number()) {
   const withoutSign = (value: unknown) =>

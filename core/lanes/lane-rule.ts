@@ -1,16 +1,11 @@
 import { compileCondition, compileSource } from './condition.js';
 import type { CompiledCondition, LaneRequest, ValueReader } from './condition.js';
-import { hasPathPrefix, hostMatches, hostOf, pathOf } from './request-values.js';
+import { hostOf, pathOf } from './request-values.js';
 import type { Lane, LaneRoute } from './resources.js';
+import { orderedRoutes, routeFor } from './routes.js';
 
 export function tagOf(lane: Lane): string {
   return lane.spec.tag ?? lane.metadata.name;
-}
-
-/** An exact host comes before a wildcard, and that before none; then the longer path comes first. */
-function bySpecificity(a: LaneRoute, b: LaneRoute): number {
-  const rank = ({ host }: LaneRoute) => (host === undefined ? 0 : host.startsWith('*') ? 1 : 2);
-  return rank(b) - rank(a) || (b.pathPrefix?.length ?? 0) - (a.pathPrefix?.length ?? 0);
 }
 
 /** One Lane, ready to be asked about requests. */
@@ -26,7 +21,7 @@ export class LaneRule {
     const { stickyBy, routes } = lane.spec;
     this.tag = tagOf(lane);
     this.stickyKey = stickyBy && compileSource(stickyBy);
-    this.routes = routes?.map((route) => ({ ...route, host: route.host?.toLowerCase() })).sort(bySpecificity);
+    this.routes = routes && orderedRoutes(routes);
   }
 
   static async compile(lane: Lane): Promise<LaneRule> {
@@ -38,12 +33,7 @@ export class LaneRule {
   ratioOn(request: Pick<LaneRequest, 'authority' | 'target'>): number | undefined {
     const ratio = this.lane.spec.ratio ?? 0;
     if (!this.routes) return ratio;
-    const host = hostOf(request.authority);
-    const path = pathOf(request.target);
-    const route = this.routes.find(
-      (route) =>
-        (route.host === undefined || hostMatches(host, route.host)) && hasPathPrefix(path, route.pathPrefix ?? '/'),
-    );
+    const route = routeFor(this.routes, hostOf(request.authority), pathOf(request.target));
     return route && (route.ratio ?? ratio);
   }
 

@@ -1,10 +1,21 @@
+const isBlank = (code: number) => code === 0x20 || code === 0x09;
+
+/** Strips spaces and tabs. `trim` would also strip the byte 0xA0, which ends many UTF-8 characters. */
+export function trimBlanks(bytes: string): string {
+  let start = 0;
+  let end = bytes.length;
+  while (start < end && isBlank(bytes.charCodeAt(start))) start++;
+  while (end > start && isBlank(bytes.charCodeAt(end - 1))) end--;
+  return bytes.slice(start, end);
+}
+
 /** A cookie's value, without the quotes that may surround it. The first cookie with the name decides. */
 export function cookieValue(header: string | undefined, name: string): string | undefined {
   if (!header?.includes(name)) return undefined;
   for (const pair of header.split(';')) {
     const equals = pair.indexOf('=');
-    if (equals < 0 || pair.slice(0, equals).trim() !== name) continue;
-    const value = pair.slice(equals + 1).trim();
+    if (equals < 0 || trimBlanks(pair.slice(0, equals)) !== name) continue;
+    const value = trimBlanks(pair.slice(equals + 1));
     return value.length > 1 && value.startsWith('"') && value.endsWith('"') ? value.slice(1, -1) : value;
   }
   return undefined;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { conditionSchema, valueSourceSchema } from './condition-schema.js';
 import { isMapping, quoted } from './field-problem.js';
-import { acrossFields, exactlyOne, hostPattern, percentage, textLike } from './field-schemas.js';
+import { acrossFields, exactlyOne, hostPattern, percentage, textLike, wholeNumber } from './field-schemas.js';
 import { namespaceName, resourceName, serviceName, tagName } from './field-schemas.js';
 import { didYouMean } from './likely-word.js';
 import { BASE, TAG_PATTERN } from './tag.js';
@@ -102,7 +102,7 @@ export const laneSchema = resource(
         .enum(['base', 'none'])
         .default('base')
         .describe('Where a request goes when a service has no instance with the tag. `none` answers 503.'),
-      priority: z.int().default(0).describe('Lanes are tried from the highest priority down, then by name.'),
+      priority: wholeNumber.default(0).describe('Lanes are tried from the highest priority down, then by name.'),
       match: z
         .strictObject({
           all: conditions.describe('Conditions that must all hold.'),

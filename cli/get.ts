@@ -1,0 +1,86 @@
+import { stringify } from 'yaml';
+import { formatAddress } from '../core/address.js';
+import { resourceKey } from '../core/lanes/resource-key.js';
+import { resourceKinds } from '../core/lanes/resources.js';
+import type { Resource } from '../core/lanes/resources.js';
+import type { Instance, Store } from '../core/store/store.js';
+import { UserError } from '../core/user-error.js';
+import { defineCommand, storeFlag } from './command.js';
+import { oneOf, required, toggle } from './flags.js';
+import { namespaceFlag } from './resource-files.js';
+import { notFound, parseSelections } from './resource-names.js';
+import { formatTable, instanceRow, resourceRow } from './resource-tables.js';
+import type { Row } from './resource-tables.js';
+import { withStore } from './with-store.js';
+
+type Selection = { kind: Resource['kind'] | 'Instance'; name?: string };
+
+interface Listing {
+  /** For `-o yaml` and `-o json`. */
+  data: unknown;
+  tables: Row[][];
+}
+
+const sortedBy = <Item>(items: Item[], key: (item: Item) => string) =>
+  items.sort((a, b) => key(a).localeCompare(key(b), 'en', { numeric: true }));
+
+/** Here and below, an undefined `namespace` is all of them. */
+async function listResources(store: Store, selections: Selection[], namespace: string | undefined): Promise<Listing> {
+  const stored = sortedBy(await store.read('resources'), resourceKey);
+  const visible = stored.filter(({ metadata }) => metadata.namespace === (namespace ?? metadata.namespace));
+  const selected = selections.flatMap(({ kind, name }) => {
+    const found = visible.filter((one) => one.kind === kind && one.metadata.name === (name ?? one.metadata.name));
+    if (name !== undefined && found.length === 0) throw new UserError(notFound(kind, name, namespace, stored));
+    return found;
+  });
+  const items = [...new Set(selected)];
+  const row = (item: Resource) => ({ ...(!namespace && { namespace: item.metadata.namespace }), ...resourceRow(item) });
+  // Kubernetes would refuse `managedBy`, which only the store knows.
+  const manifests = items.map(({ apiVersion, kind, metadata: { managedBy, ...metadata }, spec }) => {
+    return { apiVersion, kind, metadata, spec };
+  });
+  const single = selected.length === 1 && selections.length === 1 && selections[0]!.name !== undefined;
+  return {
+    data: single ? manifests[0] : { apiVersion: 'v1', kind: 'List', items: manifests },
+    tables: resourceKinds.map((kind) => items.filter((item) => item.kind === kind).map(row)),
+  };
+}
+
+async function listInstances(store: Store, selections: Selection[], namespace: string | undefined): Promise<Listing> {
+  const isSelected = (one: Instance) =>
+    one.namespace === (namespace ?? one.namespace) &&
+    selections.some(({ name = one.service }) => name.toLowerCase() === one.service.toLowerCase());
+  const instances = sortedBy(
+    (await store.instances()).filter(isSelected),
+    (one) => `${one.namespace} ${one.service} ${one.tag} ${formatAddress(one)}`,
+  );
+  const row = (one: Instance) => ({ ...(!namespace && { namespace: one.namespace }), ...instanceRow(one) });
+  // A sidecar's id is how callers show that they read the store, so it stays out of output that gets pasted around.
+  const data = instances.map(({ sidecar, ...one }) => ({ ...one, sidecar: sidecar && { admin: sidecar.admin } }));
+  return { data, tables: [instances.map(row)] };
+}
+
+export const command = defineCommand({
+  flags: {
+    output: required(oneOf(['table', 'yaml', 'json']), 'the format', { short: 'o', default: 'table' }),
+    namespace: namespaceFlag,
+    'all-namespaces': toggle('list every namespace', { short: 'A' }),
+    store: storeFlag,
+  },
+  operands: '[all | lanegroups | lanes | plugins | instances] [NAME...]',
+  async run(flags, [what = 'all', ...names]) {
+    const kinds: Selection['kind'][] = [...resourceKinds, 'Instance'];
+    const selections = parseSelections([what === 'all' ? resourceKinds.join() : what, ...names], kinds);
+    const ofInstances = selections.filter(({ kind }) => kind === 'Instance').length;
+    if (ofInstances > 0 && ofInstances < selections.length) throw new UserError('get instances and resources apart');
+    const namespace = flags['all-namespaces'] ? undefined : (flags.namespace ?? 'default');
+    const list = ofInstances > 0 ? listInstances : listResources;
+    const { data, tables } = await withStore(flags.store, (store) => list(store, selections, namespace));
+
+    if (flags.output === 'json') console.log(JSON.stringify(data, null, 2));
+    // kubectl reads YAML 1.1, so text such as `on` is quoted for it too.
+    else if (flags.output === 'yaml') process.stdout.write(stringify(data, { compat: 'yaml-1.1', lineWidth: 0 }));
+    else if (tables.flat().length === 0) console.error(`Nothing found${namespace ? ` in namespace ${namespace}` : ''}.`);
+    else console.log(tables.filter((rows) => rows.length > 0).map(formatTable).join('\n\n'));
+  },
+});

@@ -1,0 +1,15 @@
+import type { Manifest } from '../core/manifests/manifest.js';
+import type { Problem } from '../core/manifests/problem.js';
+import type { PluginCheck } from '../core/manifests/resource-set.js';
+
+/** Checks that live in the data plane, which `core/` may not import. Each should load its code only when it runs. */
+export interface ManifestChecks {
+  /** Run by `apply` and `validate` on each Plugin. */
+  plugin?: PluginCheck;
+  /** Run by `validate` on objects that are not Lanemesh resources, by kind. */
+  kinds: ReadonlyMap<string, (manifest: Manifest) => Promise<Problem[]>>;
+}
+
+export const manifestChecks: ManifestChecks = {
+  kinds: new Map([]),
+};

@@ -1,0 +1,38 @@
+import { didYouMean } from '../core/lanes/likely-word.js';
+import type { Resource } from '../core/lanes/resources.js';
+import { UserError } from '../core/user-error.js';
+
+/** The kind that a word such as `lanes`, `LaneGroup` or `lane-groups` names. */
+export function kindNamed<Kind extends string>(word: string, kinds: readonly Kind[]): Kind {
+  const singular = word.toLowerCase().replace(/\.lanemesh\.io$/, '').replace(/-|s$/g, '');
+  const kind = kinds.find((kind) => kind.toLowerCase() === (singular === 'group' ? 'lanegroup' : singular));
+  if (kind) return kind;
+  const words = kinds.map((kind) => `${kind.toLowerCase()}s`);
+  throw new UserError(`"${word}" is not one of ${words.join(', ')}${didYouMean(word, words)}`);
+}
+
+/** Reads `KIND[,KIND] [NAME...]` or `KIND/NAME...`. A selection without a name is every one of its kind. */
+export function parseSelections<Kind extends string>(
+  operands: readonly string[],
+  kinds: readonly Kind[],
+): { kind: Kind; name?: string }[] {
+  const [first = '', ...names] = operands;
+  if (!first.includes('/')) {
+    const selected = first.split(',').map((word) => kindNamed(word, kinds));
+    return selected.flatMap((kind) => (names.length > 0 ? names.map((name) => ({ kind, name })) : [{ kind }]));
+  }
+  return operands.map((operand) => {
+    const [, kind, name] = /^([^/]+)\/([^/]+)$/.exec(operand) ?? [];
+    if (kind === undefined) throw new UserError(`"${operand}" is not KIND/NAME, such as lane/gray`);
+    return { kind: kindNamed(kind, kinds), name };
+  });
+}
+
+/** Says that a resource is missing, and what may have been meant. Without `namespace`, it is missing from all. */
+export function notFound(kind: string, name: string, namespace: string | undefined, stored: readonly Resource[]): string {
+  const ofKind = stored.filter((resource) => resource.kind === kind).map(({ metadata }) => metadata);
+  const elsewhere = ofKind.find((other) => other.name === name);
+  const near = ofKind.filter((other) => other.namespace === (namespace ?? other.namespace)).map((other) => other.name);
+  const hint = elsewhere ? `; there is one in ${elsewhere.namespace}` : didYouMean(name, near);
+  return `there is no ${kind} "${name}" in ${namespace === undefined ? 'any namespace' : `namespace ${namespace}`}${hint}`;
+}

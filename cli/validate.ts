@@ -1,0 +1,32 @@
+import { resourceLabel } from '../core/lanes/resource-key.js';
+import { formatProblems, refuseProblems } from '../core/manifests/problem.js';
+import { defineCommand } from './command.js';
+import { optional, text } from './flags.js';
+import { manifestChecks } from './manifest-checks.js';
+import { fileFlags, noticeSkipped, readResourceFiles } from './resource-files.js';
+import { withStore } from './with-store.js';
+
+export const command = defineCommand({
+  flags: { ...fileFlags, store: optional(text('URL'), 'also check against what this store holds, as apply would') },
+  operands: '[PATH...]',
+  async run(flags, operands) {
+    const files = await readResourceFiles(flags, operands);
+    const stored = flags.store === undefined ? undefined : await withStore(flags.store, (store) => store.read('resources'));
+    const problems = [...files.problems];
+
+    // A file of lanes alone is meant for a group that is already applied, which only the store can confirm.
+    const knowsGroups = stored !== undefined || [...files.named.keys()].some(({ kind }) => kind === 'LaneGroup');
+    for (const problem of files.check(stored)) {
+      if (knowsGroups || problem.reason !== 'MissingGroup') problems.push(problem);
+      else console.error(formatProblems([{ ...problem, message: 'not checked; add its file, or --store' }]));
+    }
+
+    const checked = files.others.filter(({ kind }) => manifestChecks.kinds.has(kind));
+    for (const manifest of checked) problems.push(...(await manifestChecks.kinds.get(manifest.kind)!(manifest)));
+    noticeSkipped(files.others.filter(({ kind }) => !manifestChecks.kinds.has(kind)));
+
+    refuseProblems(problems);
+    for (const resource of files.resources) console.log(`${resourceLabel(resource)} is valid`);
+    for (const { kind, name } of checked) console.log(`${kind.toLowerCase()}/${name} is valid`);
+  },
+});
