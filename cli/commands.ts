@@ -1,4 +1,9 @@
 import type { Command } from './command.js';
 
 /** Every command, in the order that the help lists them. Each is loaded only when it runs. */
-export const commands: Record<string, { summary: string; load(): Promise<{ command: Command }> }> = {};
+export const commands: Record<string, { summary: string; load(): Promise<{ command: Command }> }> = {
+  apply: { summary: 'Put lane groups, lanes and plugins in the store', load: () => import('./apply.js') },
+  get: { summary: 'List resources or instances', load: () => import('./get.js') },
+  delete: { summary: 'Remove resources from the store', load: () => import('./delete.js') },
+  validate: { summary: 'Check manifest files, and change nothing', load: () => import('./validate.js') },
+};

@@ -24,7 +24,7 @@ async function targetsInFiles(values: Values, operands: string[]): Promise<Targe
   const files = await readResourceFiles(values, operands);
   noticeSkipped(files.others);
   // A mistake in a spec leaves no doubt about which resource is meant.
-  const doubts = files.problems.filter(({ field }) => !field?.startsWith('spec') || field === 'spec.group');
+  const doubts = files.problems.filter(({ field }) => !field?.startsWith('spec'));
   refuseProblems(doubts, 'nothing was deleted');
   if (files.named.size === 0) throw new UserError('there is no LaneGroup, Lane or Plugin to delete');
   return [...files.named.keys()];
@@ -76,7 +76,8 @@ export const command = defineCommand({
     for (const resource of gone) {
       const label = resourceLabel(resource);
       console.log(`${label} deleted`);
-      if (resource.metadata.managedBy) console.error(`${label} comes from Kubernetes: delete it there too, or it returns`);
+      if (resource.metadata.managedBy)
+        console.error(`${label} comes from Kubernetes: delete it there too, or it returns`);
     }
   },
 });

@@ -35,7 +35,9 @@ export async function readResourceFiles(flags: FlagValues<typeof fileFlags>, ope
   if (paths.length === 0) throw new UserError('name a file or directory with -f PATH, or standard input with -f -');
   const found = await readManifests(paths, { recursive: flags.recursive });
   if (found.manifests.length + found.problems.length === 0) {
-    throw new UserError(`there are no manifests in ${paths.map((path) => (path === '-' ? '<stdin>' : path)).join(', ')}`);
+    throw new UserError(
+      `there are no manifests in ${paths.map((path) => (path === '-' ? '<stdin>' : path)).join(', ')}`,
+    );
   }
   return ResourceSet.from(found, { namespace: flags.namespace, checkPlugin: manifestChecks.plugin });
 }

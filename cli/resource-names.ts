@@ -4,7 +4,10 @@ import { UserError } from '../core/user-error.js';
 
 /** The kind that a word such as `lanes`, `LaneGroup` or `lane-groups` names. */
 export function kindNamed<Kind extends string>(word: string, kinds: readonly Kind[]): Kind {
-  const singular = word.toLowerCase().replace(/\.lanemesh\.io$/, '').replace(/-|s$/g, '');
+  const singular = word
+    .toLowerCase()
+    .replace(/\.lanemesh\.io$/, '')
+    .replace(/-|s$/g, '');
   const kind = kinds.find((kind) => kind.toLowerCase() === (singular === 'group' ? 'lanegroup' : singular));
   if (kind) return kind;
   const words = kinds.map((kind) => `${kind.toLowerCase()}s`);
@@ -29,7 +32,12 @@ export function parseSelections<Kind extends string>(
 }
 
 /** Says that a resource is missing, and what may have been meant. Without `namespace`, it is missing from all. */
-export function notFound(kind: string, name: string, namespace: string | undefined, stored: readonly Resource[]): string {
+export function notFound(
+  kind: string,
+  name: string,
+  namespace: string | undefined,
+  stored: readonly Resource[],
+): string {
   const ofKind = stored.filter((resource) => resource.kind === kind).map(({ metadata }) => metadata);
   const elsewhere = ofKind.find((other) => other.name === name);
   const near = ofKind.filter((other) => other.namespace === (namespace ?? other.namespace)).map((other) => other.name);

@@ -8,7 +8,8 @@ import type { Instance } from '../core/store/store.js';
 export type Row = Record<string, string | number | boolean>;
 
 /** Text with a space or a control character in it is quoted, so that a row stays one line. */
-const word = (value: unknown) => (typeof value === 'string' && /^[^\s\p{C}]+$/u.test(value) ? value : JSON.stringify(value));
+const word = (value: unknown) =>
+  typeof value === 'string' && /^[^\s\p{C}]+$/u.test(value) ? value : JSON.stringify(value);
 
 /** `header canary equals gray`: a condition or a source, whose fields are stored in that order. */
 const phrase = (fields: object) => Object.entries(fields).flat().map(word).join(' ');
@@ -19,7 +20,12 @@ function ruleOf({ spec: { match, ratio, stickyBy, routes } }: Lane): string {
   const places = routes?.map(
     (route) => `${route.host ?? ''}${route.pathPrefix ?? '/'}${route.ratio === undefined ? '' : ` ${route.ratio}%`}`,
   );
-  return [conditions, ratio !== undefined && `${ratio}%`, stickyBy && `sticky by ${phrase(stickyBy)}`, places && `on ${places.join(', ')}`]
+  return [
+    conditions,
+    ratio !== undefined && `${ratio}%`,
+    stickyBy && `sticky by ${phrase(stickyBy)}`,
+    places && `on ${places.join(', ')}`,
+  ]
     .filter(Boolean)
     .join('; ');
 }
@@ -30,7 +36,12 @@ export function resourceRow(resource: Resource): Row {
     case 'LaneGroup': {
       const { services, entry } = resource.spec;
       const entries = [...(entry.gateway ? ['gateway'] : []), ...entry.services];
-      return { lanegroup: name, services: services.join(), entry: entries.join(), 'trust-incoming': entry.trustIncoming };
+      return {
+        lanegroup: name,
+        services: services.join(),
+        entry: entries.join(),
+        'trust-incoming': entry.trustIncoming,
+      };
     }
     case 'Lane': {
       const { group, enabled, fallback, priority } = resource.spec;
@@ -56,5 +67,12 @@ export function formatTable(rows: readonly Row[]): string {
     ...rows.map((row) => headings.map((heading) => String(row[heading]) || '-')),
   ];
   const widths = headings.map((_, column) => lines.reduce((most, line) => Math.max(most, line[column]!.length), 0));
-  return lines.map((line) => line.map((cell, column) => cell.padEnd(widths[column]!)).join('   ').trimEnd()).join('\n');
+  return lines
+    .map((line) =>
+      line
+        .map((cell, column) => cell.padEnd(widths[column]!))
+        .join('   ')
+        .trimEnd(),
+    )
+    .join('\n');
 }

@@ -11,7 +11,8 @@ export const command = defineCommand({
   operands: '[PATH...]',
   async run(flags, operands) {
     const files = await readResourceFiles(flags, operands);
-    const stored = flags.store === undefined ? undefined : await withStore(flags.store, (store) => store.read('resources'));
+    const stored =
+      flags.store === undefined ? undefined : await withStore(flags.store, (store) => store.read('resources'));
     const problems = [...files.problems];
 
     // A file of lanes alone is meant for a group that is already applied, which only the store can confirm.

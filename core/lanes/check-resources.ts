@@ -36,7 +36,12 @@ function missingGroups(lanes: Lane[], groups: LaneGroup[]): ResourceProblem[] {
     .map((lane) => {
       const { group } = lane.spec;
       const message = `there is no LaneGroup "${group}" in namespace ${lane.metadata.namespace}`;
-      return { resource: lane, reason: 'MissingGroup', path: ['spec', 'group'], message: message + didYouMean(group, names) };
+      return {
+        resource: lane,
+        reason: 'MissingGroup',
+        path: ['spec', 'group'],
+        message: message + didYouMean(group, names),
+      };
     });
 }
 

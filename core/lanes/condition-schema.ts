@@ -28,9 +28,7 @@ const operators = {
   in: z.array(z.string()).min(1).optional().describe('Holds when the value is one of these.'),
   prefix: z.string().optional().describe('Holds when the value starts with this.'),
   regex: pattern.optional().describe('Holds when this RE2 pattern matches the whole value.'),
-  percent: percentage(wholeNumber)
-    .optional()
-    .describe('Holds when `hash(value) % 100` is below this whole number.'),
+  percent: percentage(wholeNumber).optional().describe('Holds when `hash(value) % 100` is below this whole number.'),
 };
 
 const oneSource = exactlyOne('source', Object.keys(sources));

@@ -1,5 +1,6 @@
 import { checkResources } from '../lanes/check-resources.js';
 import type { ResourceProblem } from '../lanes/check-resources.js';
+import { isMapping } from '../lanes/field-problem.js';
 import type { FieldProblem, SourceText } from '../lanes/field-problem.js';
 import { likelyWord } from '../lanes/likely-word.js';
 import { API_VERSION, resourceKinds } from '../lanes/resources.js';
@@ -24,21 +25,23 @@ export interface ResourceOptions {
   checkPlugin?: PluginCheck;
 }
 
-/** An empty resource with the name of one that has mistakes, so that its lanes are not told that it is missing. */
+/** What can be made out of a resource with mistakes: enough for the other checks to go on, without false alarms. */
 function standInFor(manifest: Manifest, namespace: string): Resource | undefined {
   if (!manifest.name) return undefined;
   const head = { apiVersion: API_VERSION, metadata: { name: manifest.name, namespace } } as const;
-  const group = manifest.textAt(['spec', 'group']);
+  const group = manifest.textAt(['spec', 'group']) ?? '';
   switch (likelyWord(manifest.kind, resourceKinds)) {
     case 'LaneGroup': {
       const entry = { gateway: true, services: [], trustIncoming: false };
       return { ...head, kind: 'LaneGroup', spec: { services: [], entry } };
     }
     case 'Lane':
-      if (group === undefined) return undefined;
       return { ...head, kind: 'Lane', spec: { group, enabled: false, fallback: 'base', priority: 0 } };
-    case 'Plugin':
-      return { ...head, kind: 'Plugin', spec: { type: '', config: {} } };
+    case 'Plugin': {
+      const { spec } = manifest.object;
+      const config = isMapping(spec) && isMapping(spec.config) ? spec.config : {};
+      return { ...head, kind: 'Plugin', spec: { type: manifest.textAt(['spec', 'type']) ?? '', config } };
+    }
     default:
       return undefined;
   }
@@ -67,7 +70,8 @@ export class ResourceSet {
 
   /** The mistakes across these resources, were they applied over `existing`. */
   check(existing: readonly Resource[] = []): (Problem & Pick<ResourceProblem, 'reason'>)[] {
-    return checkResources([...this.named.keys()], existing).map(({ resource, path, message, reason }) => ({
+    const incoming = [...this.named.keys()].filter((resource) => resource.kind !== 'Lane' || resource.spec.group);
+    return checkResources(incoming, existing).map(({ resource, path, message, reason }) => ({
       ...this.named.get(resource)!.problem(path, message),
       reason,
     }));
@@ -79,14 +83,14 @@ export class ResourceSet {
       const message = `is "${manifest.namespace}", but --namespace is "${namespace}"`;
       problems.push({ path: ['metadata', 'namespace'], message });
     }
-    if (resource?.kind === 'Plugin' && checkPlugin) {
-      const checked = await checkPlugin(resource, manifest.textAt);
+    const named = resource ?? standInFor(manifest, manifest.namespace || (namespace ?? 'default'));
+    if (named?.kind === 'Plugin' && named.spec.type && checkPlugin) {
+      const checked = await checkPlugin(named, manifest.textAt);
       problems.push(...checked.problems);
-      resource.spec.config = checked.config ?? resource.spec.config;
+      named.spec.config = checked.config ?? named.spec.config;
     }
     this.problems.push(...problems.map(({ path, message }) => manifest.problem(path, message)));
     if (resource && problems.length === 0) this.resources.push(resource);
-    const named = resource ?? standInFor(manifest, manifest.namespace || (namespace ?? 'default'));
     if (named) this.named.set(named, manifest);
   }
 }

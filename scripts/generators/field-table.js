@@ -32,7 +32,8 @@ function typeOf(field) {
 function rowsOf(schema, prefix, stopAt) {
   if (formsOf(schema)) return formsOf(schema).flatMap((form) => rowsOf(form, prefix, stopAt));
   if (schema.items) return rowsOf(schema.items, `${prefix}[]`, stopAt);
-  if (schema.additionalProperties && !schema.properties) return rowsOf(schema.additionalProperties, `${prefix}.*`, stopAt);
+  if (schema.additionalProperties && !schema.properties)
+    return rowsOf(schema.additionalProperties, `${prefix}.*`, stopAt);
   return Object.entries(schema.properties ?? {}).flatMap(([key, field]) => {
     const name = prefix ? `${prefix}.${key}` : key;
     const hasDefault = field.default !== undefined && JSON.stringify(field.default) !== '{}';
