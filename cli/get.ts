@@ -28,10 +28,13 @@ const sortedBy = <Item>(items: Item[], key: (item: Item) => string) =>
 async function listResources(store: Store, selections: Selection[], namespace: string | undefined): Promise<Listing> {
   const stored = sortedBy(await store.read('resources'), resourceKey);
   const visible = stored.filter(({ metadata }) => metadata.namespace === (namespace ?? metadata.namespace));
+  const isSelected = (one: Resource, { kind, name = one.metadata.name }: Selection) =>
+    one.kind === kind && one.metadata.name === name;
   const selected = selections.flatMap(({ kind, name }) => {
-    const found = visible.filter((one) => one.kind === kind && one.metadata.name === (name ?? one.metadata.name));
-    if (name !== undefined && found.length === 0) throw new UserError(notFound(kind, name, namespace, stored));
-    return found;
+    // A name that was asked for in several kinds need only be found in one.
+    const exists = selections.some((other) => other.name === name && visible.some((one) => isSelected(one, other)));
+    if (name !== undefined && !exists) throw new UserError(notFound(kind, name, namespace, stored));
+    return visible.filter((one) => isSelected(one, { kind, name }));
   });
   const items = [...new Set(selected)];
   const row = (item: Resource) => ({ ...(!namespace && { namespace: item.metadata.namespace }), ...resourceRow(item) });

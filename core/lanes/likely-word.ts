@@ -1,3 +1,5 @@
+import { quoted } from './field-problem.js';
+
 /** Insertions, deletions, replacements and swaps of neighbours that turn `a` into `b`. */
 function editDistance(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
@@ -36,5 +38,5 @@ export function likelyWord(given: string, known: readonly string[]): string | un
 /** The end of a message: `; did you mean "gray"?`, or nothing. */
 export function didYouMean(given: unknown, known: readonly string[]): string {
   const likely = typeof given === 'string' ? likelyWord(given, known) : undefined;
-  return likely === undefined ? '' : `; did you mean "${likely}"?`;
+  return likely === undefined ? '' : `; did you mean ${quoted(likely)}?`;
 }

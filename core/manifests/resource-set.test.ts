@@ -36,3 +36,8 @@ test("a plugin check reports by line, and keeps the zeros in a plugin's config",
   expect(set.resources.map(({ spec }) => spec.config)).toEqual([{ key: '007' }]);
   expect(formatProblems(set.problems)).toMatch(/^f:2: spec.targets: .*\nf:2: spec.config.kye: .* "key"\?$/);
 });
+
+test('a lane is not told that its group is missing while a document is unreadable', async () => {
+  const set = await setOf([line('LaneGroup', 'shop', 'services: *a'), line('Lane', 'a', 'group: shop')]);
+  expect([...set.problems, ...set.check()].map((problem) => problem.line)).toEqual([1]);
+});

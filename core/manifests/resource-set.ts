@@ -56,10 +56,13 @@ export class ResourceSet {
   /** Objects of other kinds, such as a Deployment or an Ingress. */
   readonly others: Manifest[] = [];
   readonly problems: Problem[] = [];
+  /** Something could not be read or named, and it may be the group that a lane seems to lack. */
+  private incomplete = false;
 
   static async from({ manifests, problems }: Manifests, options: ResourceOptions = {}): Promise<ResourceSet> {
     const set = new ResourceSet();
     set.problems.push(...problems);
+    set.incomplete = problems.length > 0;
     for (const manifest of manifests) {
       if (isMeantAsResource(manifest.object)) await set.add(manifest, options);
       else if (manifest.kind) set.others.push(manifest);
@@ -71,10 +74,12 @@ export class ResourceSet {
   /** The mistakes across these resources, were they applied over `existing`. */
   check(existing: readonly Resource[] = []): (Problem & Pick<ResourceProblem, 'reason'>)[] {
     const incoming = [...this.named.keys()].filter((resource) => resource.kind !== 'Lane' || resource.spec.group);
-    return checkResources(incoming, existing).map(({ resource, path, message, reason }) => ({
-      ...this.named.get(resource)!.problem(path, message),
-      reason,
-    }));
+    return checkResources(incoming, existing)
+      .filter(({ reason }) => !(this.incomplete && reason === 'MissingGroup'))
+      .map(({ resource, path, message, reason }) => ({
+        ...this.named.get(resource)!.problem(path, message),
+        reason,
+      }));
   }
 
   private async add(manifest: Manifest, { namespace, checkPlugin }: ResourceOptions): Promise<void> {
@@ -92,5 +97,6 @@ export class ResourceSet {
     this.problems.push(...problems.map(({ path, message }) => manifest.problem(path, message)));
     if (resource && problems.length === 0) this.resources.push(resource);
     if (named) this.named.set(named, manifest);
+    else this.incomplete = true;
   }
 }

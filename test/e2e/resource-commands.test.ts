@@ -29,7 +29,7 @@ test("the manual's example is applied, listed and deleted", async () => {
     stdout: 'lanegroup/shop created\nlane/gray created\n',
     stderr: '<stdin>:18: skipped Service web: not a Lanemesh resource\n',
   });
-  expect((await run('get lanes -A')).stdout).toMatch(
+  expect((await run('get all gray -A')).stdout).toMatch(
     /team +gray +shop +gray +true +base +0 +header canary equals gray; 30%; sticky by cookie uid\n/,
   );
   expect((await run('delete -n team -f -', example.replace('group:', 'gruop:'))).stdout).toBe(
