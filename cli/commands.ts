@@ -2,6 +2,9 @@ import type { Command } from './command.js';
 
 /** Every command, in the order that the help lists them. Each is loaded only when it runs. */
 export const commands: Record<string, { summary: string; load(): Promise<{ command: Command }> }> = {
+  demo: { summary: 'Run a gateway and five services on this machine, to try lanes', load: () => import('./demo.js') },
+  sidecar: { summary: "Route one application's traffic by lane", load: () => import('./sidecar.js') },
+  gateway: { summary: 'Serve Ingress routes and put requests in lanes', load: () => import('./gateway.js') },
   apply: { summary: 'Put lane groups, lanes and plugins in the store', load: () => import('./apply.js') },
   get: { summary: 'List resources or instances', load: () => import('./get.js') },
   delete: { summary: 'Remove resources from the store', load: () => import('./delete.js') },

@@ -85,6 +85,11 @@ export class LaneTable {
     return new LaneTable(groupsByService, tags);
   }
 
+  /** Whether any group lists the service with this key. */
+  lists(key: string): boolean {
+    return this.groupsByService.has(key);
+  }
+
   /** `names` are all the names that one service goes by, such as its Kubernetes Service's and its pods'. */
   forService(namespace: string, names: readonly string[]): ServiceLanes {
     const keys = names.map((name) => serviceKey(namespace, name));

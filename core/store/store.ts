@@ -18,6 +18,10 @@ export interface Instance {
     id: string;
     /** `HOST:PORT` of the admin listener. */
     admin?: string;
+    /** The service that the sidecar registered. It differs from `service` on an application's own registration. */
+    service?: string;
+    /** `HOST:PORT` of the application, where that differs from the instance's. Callers may know it by either. */
+    app?: string;
   };
   /** The weight rises to its full value over `seconds`, starting at `since` (Unix milliseconds). */
   warmup?: { since: number; seconds: number };

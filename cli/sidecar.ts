@@ -1,0 +1,48 @@
+import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
+import { Sidecar } from '../sidecar/mesh/sidecar.js';
+import { defineCommand, untilStopped } from './command.js';
+import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
+import { address, duration, number, optional, required, text } from './flags.js';
+import type { ValueType } from './flags.js';
+
+function label(value: string, given: string): string {
+  if (TAG_PATTERN.test(given)) return given;
+  throw new Error(
+    `"${given}" is not a ${value}: use up to 63 letters, digits, "-", "_" and ".", starting and ending with a letter or digit`,
+  );
+}
+
+export const serviceName: ValueType<string> = { value: 'NAME', parse: (given) => label('service name', given) };
+export const tagName: ValueType<string> = {
+  value: 'TAG',
+  parse: (given) => (given === '' || given === BASE ? '' : label('tag', given)),
+};
+
+export const command = defineCommand({
+  flags: {
+    service: required(serviceName, "the application's service name"),
+    tag: optional(tagName, "the instance's tag; without one it is base"),
+    app: required(address, 'where the application listens'),
+    inbound: required(address, 'where requests for the application arrive', { default: '0.0.0.0:15006' }),
+    outbound: required(address, "the proxy for the application's own calls; loopback only", {
+      default: '127.0.0.1:15001',
+    }),
+    advertise: optional(text('HOST'), "the address to register, when it is not the inbound listener's"),
+    weight: required(number(0, 10_000), "the instance's share of requests, relative to others with its tag", {
+      default: '1',
+    }),
+    warmup: required(duration, 'how long a new instance takes to reach its full weight', { default: '0s' }),
+    ...dataPlaneFlags({ admin: '127.0.0.1:15020', idleTimeout: '1h' }),
+  },
+  async run(flags) {
+    const { service, tag = '', app, inbound, outbound, advertise, weight } = flags;
+    const sidecar = await Sidecar.start({
+      ...(await dataPlaneOptions(flags)),
+      ...{ service, tag, app, inbound, outbound, advertise, weight },
+      warmupMs: flags.warmup,
+      stateDir: flags['state-dir'],
+    });
+    await untilStopped();
+    await sidecar.stop();
+  },
+});

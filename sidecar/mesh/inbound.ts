@@ -1,0 +1,98 @@
+import type { Address } from '../../core/address.js';
+import type { Exchange, ExchangeHandler } from '../proxy/exchange.js';
+import { fail, Failure } from '../proxy/failure.js';
+import { claimedLane, stampLane } from '../routing/carriers.js';
+import type { Catalog } from '../routing/catalog.js';
+import { FixedDestination } from '../routing/destination.js';
+import { Endpoint } from '../routing/endpoint.js';
+import { Flow } from '../routing/flow.js';
+import type { Handler, Observer } from '../routing/flow.js';
+import { forward } from '../routing/forward.js';
+import { HOP_HEADER, hopPrefix, REFUSED_HEADER } from '../routing/hop.js';
+import { enterLane } from '../routing/lane-entry.js';
+import { requestIds } from '../routing/request-ids.js';
+import type { Target } from '../routing/target.js';
+import type { Identity } from './identity.js';
+import type { LaneMemory } from './lane-memory.js';
+
+export interface InboundOptions {
+  self: Identity;
+  app: Address;
+  catalog: Catalog;
+  memory: LaneMemory;
+  observe: Observer;
+  /** Called when the application refuses a connection. */
+  onAppDown: () => void;
+}
+
+/** The path of a request to the application. */
+export function inboundHandler({ self, app, catalog, memory, observe, onAppDown }: InboundOptions): ExchangeHandler {
+  const prefix = hopPrefix(self.namespace, self.service, self.tag);
+  const ownHop = prefix + self.id;
+  const refusal = (status: number, reason: string, message: string, hop: string | undefined) =>
+    new Failure(status, reason, message, hop === undefined ? {} : { [REFUSED_HEADER]: hop });
+
+  const application = new FixedDestination(new Endpoint({ ...app, tag: self.tag, weight: 1 }), (cause, flow) => {
+    onAppDown();
+    return refusal(503, 'unreachable', `${self.service} does not accept connections (${cause})`, flow.hop);
+  });
+
+  const deliver: Handler = (flow) => {
+    const { exchange, lane } = flow;
+    const ids = requestIds(exchange.request.headers);
+    if (ids || lane !== '') {
+      memory.enter(ids, lane);
+      exchange.onDone(() => memory.leave(ids, lane));
+    }
+    forward(flow, application);
+  };
+
+  let own: Target | undefined;
+  let ownVersion = -1;
+  const ownService = (): Target => {
+    if (!own || ownVersion !== catalog.version) own = catalog.service(self.namespace, self.service);
+    ownVersion = catalog.version;
+    return own;
+  };
+
+  const isRightInstance = (flow: Flow, target: Target): boolean => {
+    if (flow.lane === self.tag) return true;
+    const rule = target.lanes.byTag.get(flow.lane);
+    return self.tag === '' && rule?.lane.spec.fallback !== 'none' && target.tagged(flow.lane).length === 0;
+  };
+
+  return (exchange: Exchange) => {
+    const { headers, method } = exchange.request;
+    const flow = new Flow(exchange, 'inbound');
+    flow.namespace = self.namespace;
+    flow.service = self.service;
+    const hop = (flow.hop = headers.delete(HOP_HEADER));
+    observe(flow);
+    const target = ownService();
+    const entry = target.lanes.sidecar;
+
+    if (method === 'CONNECT') {
+      fail(exchange, new Failure(501, 'connect', 'the inbound listener opens no tunnels'));
+    } else if (hop !== undefined && hop !== ownHop && (entry || !hop.startsWith(prefix))) {
+      // The caller meant another instance. An entry also insists on its own id, which a client outside cannot know.
+      fail(exchange, refusal(421, 'misdirected', 'this request was meant for another instance', hop));
+    } else if (hop !== undefined) {
+      // Another sidecar or the gateway chose this instance, so the lane is settled and is never handed over again.
+      flow.lane = claimedLane(headers) ?? '';
+      deliver(flow);
+    } else if (!entry) {
+      // From a caller with no sidecar, which may have set only one of the carriers.
+      flow.lane = claimedLane(headers) ?? '';
+      if (flow.lane !== '') stampLane(headers, flow.lane);
+      deliver(flow);
+    } else {
+      enterLane(flow, entry);
+      if (isRightInstance(flow, target)) {
+        deliver(flow);
+      } else {
+        flow.direction = 'entry';
+        forward(flow, target);
+      }
+    }
+  };
+}

@@ -1,0 +1,92 @@
+import type { Duplex } from 'node:stream';
+import { formatAddress, parseAddress } from '../../core/address.js';
+import type { Exchange, ExchangeHandler, Peer } from '../proxy/exchange.js';
+import { fail, Failure } from '../proxy/failure.js';
+import { Headers } from '../proxy/headers.js';
+import { claimedLane, stampLane } from '../routing/carriers.js';
+import type { Catalog } from '../routing/catalog.js';
+import { Flow } from '../routing/flow.js';
+import type { Observer } from '../routing/flow.js';
+import { forward } from '../routing/forward.js';
+import { HOP_HEADER } from '../routing/hop.js';
+import { requestIds } from '../routing/request-ids.js';
+import type { Identity } from './identity.js';
+import type { LaneMemory } from './lane-memory.js';
+import type { Passthrough } from './passthrough.js';
+
+export interface OutboundOptions {
+  self: Identity;
+  catalog: Catalog;
+  memory: LaneMemory;
+  passthrough: Passthrough;
+  observe: Observer;
+  /** Called for a call that cannot be matched to any request while one in a lane is being served. */
+  onContextLost: () => void;
+  /** Speaks HTTP inside a tunnel. */
+  serve: (tunnel: Duplex, peer: Peer) => void;
+}
+
+/** The path of a call from the application. */
+export function outboundHandler(options: OutboundOptions): ExchangeHandler {
+  const { self, catalog, memory, passthrough, observe, onContextLost, serve } = options;
+
+  /** In order: the call's own carriers, the request that caused it, this instance's tag. */
+  const laneOf = (headers: Headers): string => {
+    const claimed = claimedLane(headers);
+    if (claimed !== undefined) return claimed;
+    const remembered = memory.laneOf(requestIds(headers));
+    if (remembered === undefined && self.tag === '' && memory.openInLanes > 0) onContextLost();
+    return remembered || self.tag;
+  };
+
+  const leaveMesh = (flow: Flow, authority: string) => {
+    const { exchange } = flow;
+    const { method, proxyScheme = 'http' } = exchange.request;
+    const address = parseAddress(authority, proxyScheme === 'https' ? 443 : 80);
+    if (proxyScheme !== 'http' && proxyScheme !== 'https') {
+      fail(exchange, new Failure(501, 'scheme', `${proxyScheme}: URLs are not proxied`));
+    } else if (!address?.host) {
+      fail(exchange, new Failure(400, 'malformed', 'the request names no valid destination'));
+    } else if (method === 'CONNECT') {
+      void passthrough.tunnel(exchange, address);
+    } else {
+      forward(flow, passthrough.destination(address, proxyScheme === 'https'));
+    }
+  };
+
+  return (exchange: Exchange) => {
+    const { request, peer } = exchange;
+    const { headers, proxyScheme } = request;
+    const tunnels = request.method === 'CONNECT';
+    // A captured or tunnelled connection has said where it is going, and then a Host is only a header.
+    const authority = peer.destination && !tunnels ? formatAddress(peer.destination) : request.authority;
+    const target = proxyScheme === undefined || proxyScheme === 'http' ? catalog.resolve(authority) : undefined;
+
+    if (tunnels && peer.destination) {
+      fail(exchange, new Failure(501, 'connect', 'a tunnel cannot be opened inside another'));
+      return;
+    }
+    if (tunnels && target) {
+      // Requests inside a tunnel to a service are routed one by one, like any others.
+      const tunnel = exchange.tunnel({ status: 200, headers: new Headers() });
+      serve(tunnel, { ...peer, destination: parseAddress(authority) });
+      return;
+    }
+
+    // These are credentials for this proxy, and no business of the next server.
+    if (proxyScheme !== undefined) headers.delete('proxy-authorization');
+    const flow = new Flow(exchange, 'outbound');
+    if (!target) {
+      observe(flow);
+      leaveMesh(flow, authority);
+      return;
+    }
+    flow.namespace = target.namespace;
+    flow.service = target.service;
+    flow.lane = laneOf(headers);
+    headers.delete(HOP_HEADER);
+    observe(flow);
+    stampLane(headers, flow.lane);
+    forward(flow, target);
+  };
+}

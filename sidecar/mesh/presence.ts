@@ -1,0 +1,74 @@
+import { formatAddress } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import { log, messageOf } from '../../core/log.js';
+import type { Registration } from '../../core/store/store.js';
+import { dial } from '../proxy/dial.js';
+
+const CHECK_DOWN_MS = 100;
+const CHECK_UP_MS = 2000;
+
+/** Undefined when the attempt ran out of time, which a busy application causes as easily as a dead one. */
+export async function acceptsConnections(app: Address): Promise<boolean | undefined> {
+  try {
+    // With nothing listening on a port in the ephemeral range, a socket can be given that port and connect to itself.
+    const socket = await dial(app, { veto: (made) => (made.localPort === app.port ? 'no listener' : undefined) });
+    socket.destroy();
+    return true;
+  } catch (error) {
+    return messageOf(error).startsWith('timed out') ? undefined : false;
+  }
+}
+
+/** Keeps the instance in the store for exactly as long as its application accepts connections. */
+export class Presence {
+  private registration: Registration | undefined;
+  private checking: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private left = false;
+
+  constructor(
+    private readonly app: Address,
+    private readonly register: () => Promise<Registration>,
+  ) {}
+
+  get registered(): boolean {
+    return this.registration !== undefined && !this.left;
+  }
+
+  /** Checks now, and from then on at intervals. */
+  check(): void {
+    if (this.left || this.checking) return;
+    clearTimeout(this.timer);
+    this.checking = this.update()
+      .catch((error: unknown) => log.error('cannot update the registration', { error }))
+      .finally(() => {
+        this.checking = undefined;
+        if (!this.left) this.timer = setTimeout(() => this.check(), this.registration ? CHECK_UP_MS : CHECK_DOWN_MS);
+      });
+  }
+
+  /** Leaves the store for good. */
+  async leave(): Promise<void> {
+    this.left = true;
+    clearTimeout(this.timer);
+    await this.checking;
+    await this.deregister();
+  }
+
+  private async update(): Promise<void> {
+    const up = await acceptsConnections(this.app);
+    if (up && !this.registration && !this.left) {
+      this.registration = await this.register();
+      log.info('registered', { app: formatAddress(this.app) });
+    } else if (up === false && this.registration) {
+      log.warn('the application stopped accepting connections; leaving the store until it is back');
+      await this.deregister();
+    }
+  }
+
+  private async deregister(): Promise<void> {
+    const { registration } = this;
+    this.registration = undefined;
+    await registration?.deregister();
+  }
+}

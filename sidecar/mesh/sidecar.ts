@@ -1,0 +1,167 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatAddress, isLoopback, isWildcard } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import { log } from '../../core/log.js';
+import type { Instance } from '../../core/store/store.js';
+import { UserError } from '../../core/user-error.js';
+import { DataPlane } from '../data-plane.js';
+import type { DataPlaneOptions } from '../data-plane.js';
+import { Listener } from '../proxy/listener.js';
+import { advertisedHost } from './advertised-host.js';
+import type { Identity } from './identity.js';
+import { inboundHandler } from './inbound.js';
+import { LaneMemory } from './lane-memory.js';
+import { outboundHandler } from './outbound.js';
+import { Passthrough } from './passthrough.js';
+import { acceptsConnections, Presence } from './presence.js';
+import { reaches } from './self-connection.js';
+import { sidecarId } from './sidecar-id.js';
+
+export interface SidecarOptions extends DataPlaneOptions {
+  service: string;
+  tag: string;
+  app: Address;
+  inbound: Address;
+  outbound: Address;
+  /** The host to register, when it is not the inbound listener's. */
+  advertise?: string;
+  weight: number;
+  warmupMs: number;
+  stateDir?: string;
+}
+
+const APP_POLL_MS = 100;
+
+/** One application's sidecar: both listeners, and its place in the store. */
+export class Sidecar {
+  readonly plane: DataPlane;
+  readonly inbound: Listener;
+  readonly outbound: Listener;
+  private readonly memory = new LaneMemory();
+  private readonly presence: Presence;
+  private openCalls = 0;
+  private finishedCalls = 0;
+
+  private constructor(
+    private readonly options: SidecarOptions,
+    private readonly self: Identity,
+  ) {
+    const { app, limits, store } = options;
+    const { memory } = this;
+    const plane = (this.plane = new DataPlane(
+      options,
+      () => this.presence.registered || 'the application is not registered',
+    ));
+    const { catalog, observe } = plane;
+    this.presence = new Presence(app, () => store.register(this.instance()));
+
+    const passthrough = new Passthrough((socket) =>
+      reaches(socket, this.outbound.address) ? "that is this sidecar's own outbound listener" : undefined,
+    );
+    const contextLost = plane.metrics
+      .counter(
+        'lanemesh_context_lost_total',
+        'Calls with no lane and no known id, made while a request in a lane was being served.',
+        ['namespace', 'service'],
+      )
+      .with(self.namespace, self.service);
+    const onCallDone = () => {
+      this.openCalls--;
+      this.finishedCalls++;
+    };
+
+    this.inbound = new Listener({
+      limits,
+      handle: inboundHandler({ self, app, catalog, memory, observe, onAppDown: () => this.presence.check() }),
+    });
+    this.outbound = new Listener({
+      limits,
+      opaque: (socket, destination) => void passthrough.relay(socket, destination),
+      handle: outboundHandler({
+        self,
+        catalog,
+        memory,
+        passthrough,
+        observe: (flow) => {
+          this.openCalls++;
+          flow.exchange.onDone(onCallDone);
+          observe(flow);
+        },
+        onContextLost: () => contextLost.value++,
+        serve: (tunnel, peer) => this.outbound.serve(tunnel, peer),
+      }),
+    });
+  }
+
+  static async start(options: SidecarOptions): Promise<Sidecar> {
+    const { namespace, service, tag, app, inbound, outbound } = options;
+    if (!isLoopback(outbound.host)) {
+      throw new UserError('--outbound must be a loopback address: anyone who reaches it can use it as a proxy');
+    }
+    for (const [flag, own] of Object.entries({ inbound, outbound })) {
+      if (own.port === app.port && (own.host === app.host || (isWildcard(own.host) && isLoopback(app.host)))) {
+        throw new UserError(`--app is the same address as --${flag}, so the sidecar would forward to itself`);
+      }
+    }
+    const sidecar = new Sidecar(options, { namespace, service, tag, id: await sidecarId(options.stateDir) });
+    await sidecar.plane.start({ inbound: [sidecar.inbound, inbound], outbound: [sidecar.outbound, outbound] });
+    sidecar.presence.check();
+    return sidecar;
+  }
+
+  /** Leaves the store, finishes inbound requests, and serves the application's calls until it is done. */
+  async stop(): Promise<void> {
+    const { drainDelayMs, drainTimeoutMs } = this.options;
+    const deadline = performance.now() + drainTimeoutMs;
+    const remaining = () => Math.max(deadline - performance.now(), 0);
+    const wasRegistered = this.presence.registered;
+    log.info('leaving the store and draining');
+    this.plane.stopping = this.inbound.draining = true;
+    await Promise.race([this.presence.leave(), sleep(remaining() / 4, undefined, { ref: false })]);
+    // Callers go on sending until the store has told them.
+    if (wasRegistered) await sleep(Math.min(drainDelayMs, remaining()));
+    await this.inbound.close(remaining());
+    await this.untilAppIsDone(remaining);
+    await this.outbound.close(Math.min(drainDelayMs, remaining()));
+    this.memory.close();
+    await this.plane.close();
+  }
+
+  /** An application may still make calls after it has closed its port, so it is done once it has also been quiet. */
+  private async untilAppIsDone(remaining: () => number): Promise<void> {
+    let quietSince = performance.now();
+    let seen = this.finishedCalls;
+    while (remaining() > 0) {
+      const listening = (await acceptsConnections(this.options.app)) !== false;
+      if (listening || this.openCalls > 0 || seen !== this.finishedCalls) quietSince = performance.now();
+      else if (performance.now() - quietSince >= this.options.drainDelayMs) return;
+      seen = this.finishedCalls;
+      await sleep(APP_POLL_MS);
+    }
+  }
+
+  private instance(): Instance {
+    const { namespace, service, tag, id } = this.self;
+    const { app, advertise, weight, warmupMs } = this.options;
+    const host = advertise ?? advertisedHost(this.inbound.address.host);
+    const admin = this.plane.admin.address;
+    // An application that registers itself, as Spring's do, gives the machine's address even when it is reached on loopback.
+    const appHost = isLoopback(app.host) && !isLoopback(host) ? host : app.host;
+    return {
+      namespace,
+      service,
+      host,
+      port: this.inbound.address.port,
+      tag,
+      weight,
+      healthy: true,
+      sidecar: {
+        id,
+        service,
+        admin: formatAddress({ host: isWildcard(admin.host) ? host : admin.host, port: admin.port }),
+        app: formatAddress({ host: appHost, port: app.port }),
+      },
+      ...(warmupMs > 0 && { warmup: { since: Date.now(), seconds: warmupMs / 1000 } }),
+    };
+  }
+}

@@ -1,0 +1,44 @@
+import type { Duplex } from 'node:stream';
+import type { Headers } from './headers.js';
+import type { ResponseHead, Source } from './message.js';
+
+/** A request on its way to an upstream. */
+export interface Call {
+  /** The receiver hears nothing more. */
+  cancel(): void;
+  /**
+   * The client has closed its sending side, which may or may not mean that it left. True when that was passed on, so
+   * that the upstream decides as it would have with no proxy.
+   */
+  halfClose(): boolean;
+}
+
+/**
+ * - `connect`: no connection could be made.
+ * - `stale`: a pooled connection turned out to be closed, which says nothing about the upstream's health.
+ * - `reset`: the connection or stream broke.
+ * - `malformed`: the response was not valid HTTP.
+ */
+export type CallFault = 'connect' | 'stale' | 'reset' | 'malformed';
+
+export class CallError extends Error {
+  constructor(
+    readonly fault: CallFault,
+    message: string,
+    /** False only when the upstream cannot have acted on the request. */
+    readonly delivered = fault !== 'connect',
+  ) {
+    super(message);
+  }
+}
+
+/** Gets a call's response. The last thing that it hears is `end`, `upgrade` or `fail`. */
+export interface Receiver {
+  inform(head: ResponseHead): void;
+  start(head: ResponseHead, source: Source): void;
+  write(chunk: Buffer): boolean;
+  end(trailers?: Headers): void;
+  upgrade(head: ResponseHead, upstream: Duplex): void;
+  /** Before or after `start`, but never before the call has been returned. */
+  fail(error: CallError): void;
+}

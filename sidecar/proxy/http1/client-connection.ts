@@ -1,0 +1,184 @@
+import type { Socket } from 'node:net';
+import { closeBatch, openBatch } from '../batch.js';
+import { CallError } from '../call.js';
+import type { CallFault } from '../call.js';
+import type { Headers } from '../headers.js';
+import type { ResponseHead } from '../message.js';
+import type { Http1Call } from './call.js';
+import { ResponseReader } from './response-reader.js';
+import type { ResponseEvents } from './response-reader.js';
+import { requestHead } from './serialize.js';
+import { Writer } from './writer.js';
+
+/** What a connection needs from its pool. */
+export interface Keeper {
+  /** The Host for a request that has none. */
+  readonly authority: string;
+  keep(connection: ClientConnection): void;
+  /** `byUpstream`: it was idle, and the upstream closed it. */
+  forget(connection: ClientConnection, byUpstream: boolean): void;
+  noteKeepAlive(hint: string): void;
+}
+
+/** An HTTP/1.1 connection to an upstream. It carries one call at a time. */
+export class ClientConnection implements ResponseEvents {
+  readonly writer: Writer;
+  idleMs = 0;
+  requests = 0;
+
+  private readonly reader = new ResponseReader(this);
+  private call: Http1Call | undefined = undefined;
+  private switching: ResponseHead | undefined = undefined;
+  private reusable = true;
+  private answered = false;
+  private requestEnded = false;
+  private responseEnded = false;
+  private reading = false;
+  private paused = false;
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly keeper: Keeper,
+  ) {
+    this.writer = new Writer(socket);
+    socket.on('end', this.onEnd).on('drain', this.onDrain).on('close', this.onClose);
+  }
+
+  send(call: Http1Call): void {
+    const { request, body } = call;
+    this.call = call;
+    this.requests++;
+    this.answered = this.responseEnded = false;
+    this.requestEnded = !body;
+    this.reader.expect(request);
+    const { text, framing } = requestHead(request, body !== undefined, this.keeper.authority);
+    this.writer.start(`${text}\r\n`, framing);
+  }
+
+  readonly onData = (data: Buffer): void => {
+    if (!this.call || this.responseEnded) {
+      this.destroy();
+      return;
+    }
+    this.answered = this.reading = true;
+    openBatch();
+    try {
+      this.reader.feed(data);
+      this.reading = false;
+      if (this.switching) this.handOver(this.switching);
+      else this.releaseIfDone();
+    } finally {
+      closeBatch();
+    }
+  };
+
+  private readonly onEnd = (): void => {
+    this.reusable = false;
+    this.keeper.forget(this, !this.call);
+    this.reader.finish();
+    this.broken();
+  };
+
+  private readonly onDrain = (): void => this.call?.body?.resume();
+
+  private readonly onClose = (): void => {
+    this.reader.close();
+    this.broken();
+  };
+
+  onResponse(head: ResponseHead, persistent: boolean, keepAliveHint: string | undefined): void {
+    if (!persistent) this.reusable = false;
+    if (keepAliveHint !== undefined) this.keeper.noteKeepAlive(keepAliveHint);
+    if (head.status === 101) this.switching = head;
+    else if (head.status < 200) this.call?.receiver?.inform(head);
+    else this.call?.receiver?.start(head, this.call);
+  }
+
+  onResponseBody(chunk: Buffer): void {
+    if (this.call?.receiver?.write(chunk) !== false || this.paused) return;
+    this.paused = true;
+    this.socket.pause();
+  }
+
+  onResponseEnd(trailers: Headers | undefined): void {
+    this.responseEnded = true;
+    this.resume();
+    this.call?.takeReceiver()?.end(trailers);
+  }
+
+  onBadResponse(problem: string): void {
+    this.fail('malformed', problem);
+  }
+
+  endRequest(trailers: Headers | undefined): void {
+    this.writer.end(trailers);
+    this.requestEnded = true;
+    this.releaseIfDone();
+  }
+
+  halfClose(): void {
+    this.reusable = false;
+    this.writer.flush();
+    this.socket.end();
+  }
+
+  resume(): void {
+    if (!this.paused) return;
+    this.paused = false;
+    this.socket.resume();
+  }
+
+  destroy(): void {
+    this.detachCall();
+    this.keeper.forget(this, false);
+    this.reader.abandon();
+    this.socket.destroy();
+  }
+
+  private broken(): void {
+    const error: NodeJS.ErrnoException | null = this.socket.errored;
+    const cause = error?.code ?? 'the connection closed';
+    this.fail(this.requests > 1 && !this.answered ? 'stale' : 'reset', cause);
+  }
+
+  private fail(fault: CallFault, message: string): void {
+    const receiver = this.call?.takeReceiver();
+    this.destroy();
+    receiver?.fail(new CallError(fault, message));
+  }
+
+  /** Only after the whole read is parsed: bytes beyond the response must never be taken for the next one. */
+  private releaseIfDone(): void {
+    if (!this.call || this.reading || !this.responseEnded || !this.requestEnded) return;
+    this.detachCall();
+    if (this.reusable && !this.reader.inHead) {
+      this.keeper.keep(this);
+      return;
+    }
+    // The end of the request may still be on its way out.
+    this.writer.flush();
+    this.socket.destroySoon();
+  }
+
+  private detachCall(): void {
+    this.call?.detach();
+    this.call = undefined;
+  }
+
+  private handOver(head: ResponseHead): void {
+    const { socket } = this;
+    const receiver = this.call?.takeReceiver();
+    this.detachCall();
+    socket
+      .pause()
+      .off('data', this.onData)
+      .off('end', this.onEnd)
+      .off('drain', this.onDrain)
+      .off('close', this.onClose);
+    const early = this.reader.restart();
+    if (early) socket.unshift(early);
+    this.reader.close();
+    if (receiver) receiver.upgrade(head, socket);
+    else socket.destroy();
+  }
+}

@@ -1,0 +1,112 @@
+import { formatAddress } from '../../../core/address.js';
+import type { Address } from '../../../core/address.js';
+import type { Call, CallError, Receiver } from '../call.js';
+import { dial } from '../dial.js';
+import { Failure } from '../failure.js';
+import { isToken } from '../headers.js';
+import type { RequestHead } from '../message.js';
+import type { OriginOptions } from '../origin.js';
+import type { RequestBody } from '../request-body.js';
+import { startSweeping, stopSweeping, SWEEP_MS } from '../sweeper.js';
+import type { Sweepable } from '../sweeper.js';
+import { Http1Call } from './call.js';
+import { ClientConnection } from './client-connection.js';
+import type { Keeper } from './client-connection.js';
+
+/** Below the five seconds that many servers allow: a request sent as the server closes cannot always be replayed. */
+const IDLE_TIMEOUT_MS = 4000;
+const MAX_IDLE = 1024;
+const LINE_SAFE = /^[\x21-\x7e\x80-\xff]*$/;
+
+/** Every upstream connection reads into this, and each read is used up before the next. */
+const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
+
+/** The HTTP/1.1 connections to one address. */
+export class Http1Pool implements Keeper, Sweepable {
+  readonly authority: string;
+  /** Most recently used last. */
+  private readonly idle: ClientConnection[] = [];
+  private idleLimitMs: number;
+  private hint = '';
+  private sweeping = false;
+
+  constructor(
+    private readonly address: Address,
+    private readonly options: OriginOptions,
+  ) {
+    this.authority = formatAddress(address);
+    this.idleLimitMs = options.idleTimeoutMs ?? IDLE_TIMEOUT_MS;
+  }
+
+  call(request: RequestHead, body: RequestBody | undefined, receiver: Receiver): Call {
+    // These may have come from HTTP/2 or from a rewrite, neither of which knows what would break a request line.
+    if (!LINE_SAFE.test(request.target) || !LINE_SAFE.test(request.authority) || !isToken(request.method)) {
+      throw new Failure(400, 'malformed', 'malformed request: a space or control character in its target');
+    }
+    const call = new Http1Call(request, body, receiver);
+    const connection = request.upgrade === undefined ? this.idle.pop() : undefined;
+    if (connection) call.attach(connection);
+    else void this.connect(call);
+    return call;
+  }
+
+  keep(connection: ClientConnection): void {
+    const worn = connection.requests >= (this.options.maxRequestsPerConnection ?? Infinity);
+    if (worn || this.idle.length >= MAX_IDLE) {
+      connection.destroy();
+      return;
+    }
+    connection.idleMs = 0;
+    this.idle.push(connection);
+    if (!this.sweeping) startSweeping(this);
+    this.sweeping = true;
+  }
+
+  forget(connection: ClientConnection, byUpstream: boolean): void {
+    const index = this.idle.indexOf(connection);
+    if (index < 0) return;
+    this.idle.splice(index, 1);
+    // An upstream that closes idle connections this soon will do so again; from now on this side goes first.
+    if (byUpstream && connection.idleMs >= 4 * SWEEP_MS) this.stayBelow(connection.idleMs);
+  }
+
+  noteKeepAlive(hint: string): void {
+    if (hint === this.hint) return;
+    this.hint = hint;
+    const seconds = /timeout=(\d+)/i.exec(hint)?.[1];
+    if (seconds !== undefined) this.stayBelow(Number(seconds) * 1000);
+  }
+
+  sweep(): void {
+    for (const connection of [...this.idle]) {
+      if ((connection.idleMs += SWEEP_MS) >= this.idleLimitMs) connection.destroy();
+    }
+    if (this.idle.length > 0) return;
+    this.sweeping = false;
+    stopSweeping(this);
+  }
+
+  private stayBelow(upstreamLimitMs: number): void {
+    this.idleLimitMs = Math.min(this.idleLimitMs, upstreamLimitMs - 2 * SWEEP_MS);
+  }
+
+  private async connect(call: Http1Call): Promise<void> {
+    let connection: ClientConnection | undefined;
+    // A connection that may become a tunnel has to stay an ordinary stream.
+    const streams = call.request.upgrade !== undefined;
+    const callback = (bytes: number) => {
+      connection?.onData(readBuffer.subarray(0, bytes));
+      return true;
+    };
+    try {
+      const socket = await dial(this.address, this.options, streams ? undefined : { buffer: readBuffer, callback });
+      connection = new ClientConnection(socket, this);
+      if (streams) socket.on('data', connection.onData);
+    } catch (error) {
+      call.takeReceiver()?.fail(error as CallError);
+      return;
+    }
+    if (call.receiver) call.attach(connection);
+    else this.keep(connection);
+  }
+}

@@ -1,0 +1,148 @@
+import { Failure } from '../failure.js';
+import { isToken } from '../headers.js';
+import type { Headers } from '../headers.js';
+import { AUTHORITY } from '../message.js';
+import type { RequestHead } from '../message.js';
+import type { Fields } from './fields.js';
+import type { ParseError } from './llhttp.js';
+import { Reader } from './reader.js';
+import type { Framing } from './reader.js';
+
+export interface RequestEvents {
+  onRequest(request: RequestHead, hasBody: boolean, persistent: boolean): void;
+  onRequestBody(chunk: Buffer): void;
+  onRequestEnd(trailers: Headers | undefined): void;
+  /** Nothing more is read after this. */
+  onBadRequest(failure: Failure): void;
+}
+
+const ABSOLUTE_FORM = /^([a-z][a-z0-9+.-]*):\/\/([^/?#]*)(.*)$/is;
+const MAX_METHOD = 64;
+/** llhttp knows a fixed list of methods, but HTTP allows any token. All but these are shown to it as POST. */
+const PARSED_METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'CONNECT', 'TRACE']);
+const STAND_IN = Buffer.from('POST');
+const GET_SPACE = Buffer.from('GET ').readInt32BE();
+
+const malformed = (what: string) => new Failure(400, 'malformed', `malformed request: ${what}`);
+
+/** Reads requests, and refuses any that two recipients could read differently (RFC 9112). */
+export class RequestReader extends Reader {
+  /** The start of a method that has not ended yet. */
+  private lead: Buffer | undefined = undefined;
+  private method: string | undefined = undefined;
+  private afterEnd: 'go-on' | 'stop' | 'abandon' = 'go-on';
+
+  constructor(
+    private readonly maxHeaderBytes: number,
+    private readonly events: RequestEvents,
+  ) {
+    super('request', maxHeaderBytes);
+  }
+
+  /** Whether part of a request's head has arrived. */
+  get midHead(): boolean {
+    return this.inHead || this.lead !== undefined;
+  }
+
+  /** Reads to the end of the present request, and no further. */
+  abandonAfterMessage(): void {
+    this.afterEnd = 'abandon';
+  }
+
+  protected override prepare(bytes: Buffer): Buffer | undefined {
+    const start = this.lead ? Buffer.concat([this.lead, bytes]) : bytes;
+    this.lead = undefined;
+    if (start.length >= 4 && start.readInt32BE() === GET_SPACE) return start;
+    const text = start.toString('latin1', 0, MAX_METHOD);
+    const space = text.indexOf(' ');
+    if (space < 0 && text.length < MAX_METHOD && isToken(text)) {
+      this.lead = Buffer.from(start);
+      return undefined;
+    }
+    const method = text.slice(0, Math.max(space, 0));
+    if (PARSED_METHODS.has(method) || !isToken(method)) return start;
+    this.method = method;
+    return Buffer.concat([STAND_IN, start.subarray(space)]);
+  }
+
+  protected onHead(version: number, fields: Fields, parsedMethod: string, url: string): Framing {
+    const request: RequestHead = {
+      method: this.method ?? parsedMethod,
+      target: url,
+      authority: fields.host ?? '',
+      headers: fields.headers,
+      version: version === 10 ? '1.0' : '1.1',
+      proxyScheme: undefined,
+      upgrade: version === 10 || fields.upgrade === undefined ? undefined : withoutH2c(fields.upgrade),
+    };
+    this.method = undefined;
+    const failure = checkHead(version, fields) ?? readTarget(request);
+    if (failure) {
+      this.abandon();
+      this.events.onBadRequest(failure);
+      return 0;
+    }
+    const tunnels = request.method === 'CONNECT';
+    const framing = tunnels ? 0 : fields.transferEncoding ? 'chunked' : (fields.contentLength ?? 0);
+    this.afterEnd = tunnels || request.upgrade !== undefined ? 'stop' : fields.persistent ? 'go-on' : 'abandon';
+    // What follows a refused CONNECT was meant for the tunnel, and must not be read as a request.
+    this.events.onRequest(request, framing !== 0, fields.persistent && !tunnels);
+    return framing;
+  }
+
+  protected onBody(data: Buffer): void {
+    this.events.onRequestBody(data);
+  }
+
+  protected onEnd(trailers: Headers | undefined): void {
+    if (this.afterEnd === 'stop') this.stop();
+    else if (this.afterEnd === 'abandon') this.abandon();
+    this.events.onRequestEnd(trailers);
+  }
+
+  protected onMalformed(error: ParseError): void {
+    this.events.onBadRequest(
+      error.code === 'HPE_HEADER_OVERFLOW'
+        ? new Failure(431, 'header-too-large', `the request's header is larger than ${this.maxHeaderBytes} bytes`)
+        : malformed(error.reason ?? error.code),
+    );
+  }
+}
+
+/** Behind a switch to h2c, later requests would be hidden from routing. The client carries on in HTTP/1.1 instead. */
+function withoutH2c(upgrade: string): string | undefined {
+  const protocols = upgrade.split(',').filter((protocol) => !/^\s*(?:h2c?|http\/.*)\s*$/i.test(protocol));
+  return protocols.join(',').trim() || undefined;
+}
+
+function checkHead(version: number, { transferEncoding, contentLength, host, hostCount }: Fields): Failure | undefined {
+  if (version < 10) return malformed('no HTTP version');
+  if (version > 11) return new Failure(505, 'version', 'HTTP/2 must start with its connection preface');
+  if (hostCount > 1) return malformed('more than one Host');
+  if (host === undefined ? version === 11 : !AUTHORITY.test(host)) return malformed('a missing or invalid Host');
+  if (contentLength !== undefined && !Number.isSafeInteger(contentLength)) return malformed('invalid Content-Length');
+  if (transferEncoding === undefined) return undefined;
+  if (version === 10) return malformed('Transfer-Encoding in HTTP/1.0');
+  if (contentLength !== undefined) return malformed('both Transfer-Encoding and Content-Length');
+  if (transferEncoding === 'chunked') return undefined;
+  if (!/^(?:(?!chunked)[\w-]+\s*,\s*)+chunked$/.test(transferEncoding)) return malformed('invalid Transfer-Encoding');
+  return new Failure(501, 'transfer-coding', 'no transfer coding but chunked is supported');
+}
+
+/** Brings the four forms of request target to one (RFC 9112, section 3.2). */
+function readTarget(request: RequestHead): Failure | undefined {
+  const { method, target } = request;
+  if (method === 'CONNECT') {
+    if (!AUTHORITY.test(target) || !/.:\d+$/.test(target)) return malformed('CONNECT needs HOST:PORT');
+    request.authority = target;
+    request.target = '';
+    return undefined;
+  }
+  if (target.startsWith('/') || (target === '*' && method === 'OPTIONS')) return undefined;
+  const [, scheme, authority, rest = ''] = ABSOLUTE_FORM.exec(target) ?? [];
+  if (!scheme || !authority || !AUTHORITY.test(authority)) return malformed('invalid request target');
+  request.proxyScheme = scheme.toLowerCase();
+  request.authority = authority;
+  request.target = rest.startsWith('/') ? rest : rest === '' && method === 'OPTIONS' ? '*' : `/${rest}`;
+  return undefined;
+}

@@ -1,0 +1,126 @@
+import type { ClientHttp2Stream, IncomingHttpStatusHeader } from 'node:http2';
+import { messageOf } from '../../../core/log.js';
+import { CallError } from '../call.js';
+import type { Call, Receiver } from '../call.js';
+import type { Headers } from '../headers.js';
+import type { BodySink, RequestHead, Source } from '../message.js';
+import type { RequestBody } from '../request-body.js';
+import { CANCEL, END_STREAM, fromRaw, REFUSED_STREAM, sendFields } from './fields.js';
+import type { Http2Pool, Lease } from './pool.js';
+import { endStream, readStream } from './stream-body.js';
+
+/** One request on an HTTP/2 session. */
+export class Http2Call implements Call, BodySink, Source {
+  private stream: ClientHttp2Stream | undefined = undefined;
+  private started = false;
+
+  constructor(
+    private readonly pool: Http2Pool,
+    private readonly request: RequestHead,
+    private readonly body: RequestBody | undefined,
+    private receiver: Receiver | undefined,
+  ) {
+    this.findSession();
+  }
+
+  cancel(): void {
+    this.receiver = undefined;
+    this.body?.unpipe(this);
+    this.stream?.close(CANCEL);
+    // A paused stream would never finish closing.
+    this.stream?.resume();
+  }
+
+  halfClose(): boolean {
+    return false;
+  }
+
+  resume(): void {
+    this.stream?.resume();
+  }
+
+  write(chunk: Buffer): boolean {
+    return this.stream?.writable ? this.stream.write(chunk) : true;
+  }
+
+  end(trailers?: Headers): void {
+    if (this.stream) endStream(this.stream, trailers);
+  }
+
+  abort(): void {
+    this.stream?.close(CANCEL);
+  }
+
+  private findSession(): void {
+    if (!this.receiver) return;
+    const lease = this.pool.available();
+    if (lease) this.open(lease);
+    else {
+      this.pool.grow().then(
+        () => this.findSession(),
+        (error: unknown) => this.fail(error instanceof CallError ? error : new CallError('connect', messageOf(error))),
+      );
+    }
+  }
+
+  private open(lease: Lease): void {
+    const { request, body, pool } = this;
+    const pseudo = {
+      ':method': request.method,
+      ':scheme': pool.scheme,
+      ':authority': request.authority || pool.authority,
+      ':path': request.target,
+    };
+    let stream: ClientHttp2Stream;
+    try {
+      const options = { endStream: !body, waitForTrailers: body !== undefined };
+      stream = this.stream = sendFields(pseudo, request.headers, (fields) => lease.session.request(fields, options));
+    } catch (error) {
+      process.nextTick(() => this.fail(new CallError('stale', messageOf(error), false)));
+      return;
+    }
+    lease.streams++;
+    const reused = lease.requests++ > 0;
+
+    stream.on('headers', (fields: IncomingHttpStatusHeader, _flags: number, raw: string[]) =>
+      this.receiver?.inform({ status: fields[':status'] ?? 100, headers: fromRaw(raw) }),
+    );
+    stream.on('response', (fields: IncomingHttpStatusHeader, flags: number, raw: string[]) => {
+      this.started = true;
+      this.receiver?.start({ status: fields[':status'] ?? 502, headers: fromRaw(raw) }, this);
+      if (flags & END_STREAM) this.finish(undefined);
+    });
+    readStream(
+      stream,
+      (chunk) => this.receiver?.write(chunk) ?? true,
+      (trailers) => this.started && this.finish(trailers),
+    );
+    stream.on('drain', () => body?.resume()).on('error', () => undefined);
+    stream.on('close', () => {
+      lease.streams--;
+      body?.unpipe(this);
+      if (this.receiver) this.fail(this.whyClosed(stream, reused && lease.session.destroyed));
+    });
+    body?.pipe(this);
+  }
+
+  private whyClosed({ rstCode }: ClientHttp2Stream, sessionWasStale: boolean): CallError {
+    if (rstCode === REFUSED_STREAM && !this.started) return new CallError('stale', 'the stream was refused', false);
+    return new CallError(
+      sessionWasStale && !this.started ? 'stale' : 'reset',
+      `the stream closed with code ${rstCode}`,
+    );
+  }
+
+  private finish(trailers: Headers | undefined): void {
+    const { receiver } = this;
+    this.receiver = undefined;
+    receiver?.end(trailers);
+  }
+
+  private fail(error: CallError): void {
+    const { receiver } = this;
+    this.receiver = undefined;
+    receiver?.fail(error);
+  }
+}

@@ -1,0 +1,37 @@
+import type { Http2Stream } from 'node:http2';
+import type { Headers } from '../headers.js';
+import { fromRaw, INTERNAL_ERROR, sendFields } from './fields.js';
+
+/** Reads a stream's body. `end` is called only for a body that arrived whole. */
+export function readStream(
+  stream: Http2Stream,
+  write: (chunk: Buffer) => boolean,
+  end: (trailers: Headers | undefined) => void,
+): void {
+  let trailers: Headers | undefined;
+  stream.on('data', (chunk: Buffer) => {
+    if (!write(chunk)) stream.pause();
+  });
+  stream.on('trailers', (_fields: unknown, _flags: number, raw: string[]) => (trailers = fromRaw(raw)));
+  // Node also ends the readable side of a stream that was reset.
+  stream.on('end', () => {
+    if (!stream.rstCode) end(trailers);
+  });
+}
+
+/**
+ * Ends a stream that was opened with `waitForTrailers`. Every body is sent that way, since Node would otherwise mark
+ * the body complete on its way to resetting the stream.
+ */
+export function endStream(stream: Http2Stream, trailers: Headers | undefined): void {
+  if (stream.destroyed || stream.closed) return;
+  stream.once('wantTrailers', () => {
+    try {
+      if (trailers) sendFields({}, trailers, (fields) => stream.sendTrailers(fields));
+      else stream.sendTrailers({});
+    } catch {
+      stream.close(INTERNAL_ERROR);
+    }
+  });
+  stream.end();
+}

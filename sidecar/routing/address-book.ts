@@ -1,0 +1,74 @@
+import { canonicalHost, formatAddress, parseAddress } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import type { Instance } from '../../core/store/store.js';
+
+/** Spring's load balancer goes on sending to an instance for 35 seconds after it has left, by default. */
+const DEPARTED_MS = 120_000;
+const MAX_DEPARTED = 10_000;
+
+export function addressKey({ host, port }: Address): string {
+  const canonical = canonicalHost(host);
+  return formatAddress({ host: canonical === 'localhost' ? '127.0.0.1' : canonical, port });
+}
+
+function addressesOf(instance: Instance): string[] {
+  const app = instance.sidecar?.app === undefined ? undefined : parseAddress(instance.sidecar.app);
+  return app ? [addressKey(instance), addressKey(app)] : [addressKey(instance)];
+}
+
+/** Whether a sidecar made this registration, and not the application behind it. */
+export function isSidecars({ sidecar, service }: Instance): boolean {
+  return sidecar !== undefined && (sidecar.service ?? service) === service;
+}
+
+/** Which instance is at an address, or lately was. */
+export class AddressBook {
+  /** Nearly every address has one registration, and ten thousand arrays would show in a sidecar's memory. */
+  private readonly present = new Map<string, Instance | Instance[]>();
+  private readonly departed = new Map<string, { instance: Instance; at: number }>();
+
+  /** Replaces one service's instances. */
+  replace(before: readonly Instance[], after: readonly Instance[]): void {
+    for (const instance of after) {
+      for (const key of addressesOf(instance)) this.put(key, [...this.all(key), instance]);
+    }
+    for (const instance of before) {
+      for (const key of addressesOf(instance)) {
+        const others = [...this.all(key)];
+        const index = others.indexOf(instance);
+        if (index >= 0) others.splice(index, 1);
+        this.put(key, others);
+        if (others.length === 0) this.departed.set(key, { instance, at: performance.now() });
+      }
+    }
+    for (const key of this.departed.keys()) {
+      if (this.departed.size <= MAX_DEPARTED && this.lately(key)) break;
+      this.departed.delete(key);
+    }
+  }
+
+  /** A sidecar's registration comes before the application's own. */
+  at(key: string): Instance | undefined {
+    const found = this.present.get(key);
+    return Array.isArray(found) ? (found.findLast(isSidecars) ?? found[0]) : found;
+  }
+
+  lately(key: string): Instance | undefined {
+    const entry = this.departed.get(key);
+    return entry && performance.now() - entry.at < DEPARTED_MS ? entry.instance : undefined;
+  }
+
+  private all(key: string): readonly Instance[] {
+    const found = this.present.get(key) ?? [];
+    return Array.isArray(found) ? found : [found];
+  }
+
+  private put(key: string, instances: Instance[]): void {
+    if (instances.length === 0) {
+      this.present.delete(key);
+      return;
+    }
+    this.present.set(key, instances.length === 1 ? instances[0]! : instances);
+    this.departed.delete(key);
+  }
+}

@@ -1,0 +1,42 @@
+import { serviceKey } from '../../core/lanes/tag.js';
+import type { ClusterService } from '../../core/store/store.js';
+import { addressKey } from './address-book.js';
+
+/** One port of a Kubernetes Service. */
+export interface ClusterPort {
+  key: string;
+  service: ClusterService;
+  portName: string;
+}
+
+/** Finds a Kubernetes Service's port by the Service's name, its cluster IP or the address of one of its pods. */
+export class ClusterServices {
+  private readonly byKey = new Map<string, ClusterPort>();
+  private readonly byAddress = new Map<string, ClusterPort>();
+
+  constructor(services: readonly ClusterService[]) {
+    for (const service of services) {
+      for (const { name, port } of service.ports) {
+        const entry = { key: `${serviceKey(service.namespace, service.name)}:${port}`, service, portName: name };
+        this.byKey.set(entry.key, entry);
+        for (const host of service.clusterIPs) this.byAddress.set(addressKey({ host, port }), entry);
+        for (const { host, ports } of service.endpoints) {
+          const target = ports[name];
+          if (target !== undefined) this.byAddress.set(addressKey({ host, port: target }), entry);
+        }
+      }
+    }
+  }
+
+  named(key: string, port: number): ClusterPort | undefined {
+    return this.byKey.get(`${key}:${port}`);
+  }
+
+  has(key: string): boolean {
+    return this.byKey.has(key);
+  }
+
+  at(address: string): ClusterPort | undefined {
+    return this.byAddress.get(address);
+  }
+}

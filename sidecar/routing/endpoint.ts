@@ -1,0 +1,102 @@
+import { formatAddress } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import { log } from '../../core/log.js';
+import type { Instance } from '../../core/store/store.js';
+import { Origin } from '../proxy/origin.js';
+import type { OriginOptions } from '../proxy/origin.js';
+
+export interface EndpointSpec extends Address {
+  tag: string;
+  weight: number;
+  warmup?: Instance['warmup'];
+  /** The value of the hop header, when a sidecar answers here. */
+  hop?: string;
+}
+
+const FAILURES_TO_EJECT = 5;
+const FIRST_EJECTION_MS = 1000;
+const LONGEST_EJECTION_MS = 30_000;
+const WARMUP_FLOOR = 0.1;
+/** Sidecars keep idle connections far longer than this, so the caller is always the one to close. */
+const SIDECAR_IDLE_MS = 60_000;
+
+/** An instance as one caller sees it: its connections, its load and its health. */
+export class Endpoint {
+  readonly origin: Origin;
+  readonly address: string;
+  readonly tag: string;
+  readonly hop: string | undefined;
+  /** Requests that it is serving now. */
+  active = 0;
+
+  /** `unreachable` lets a lane fall back to base. `failing` never does, since that would hide a bad release. */
+  private state: 'healthy' | 'failing' | 'unreachable' = 'healthy';
+  private failures = 0;
+  private ejectionMs = 0;
+  private lastEjection = 0;
+  private ejectedUntil = 0;
+
+  constructor(
+    public spec: EndpointSpec,
+    options?: OriginOptions,
+  ) {
+    const { host, port, tag, hop } = spec;
+    this.origin = new Origin({ host, port }, hop ? { idleTimeoutMs: SIDECAR_IDLE_MS, ...options } : options);
+    this.address = formatAddress(spec);
+    this.tag = tag;
+    this.hop = hop;
+  }
+
+  get weight(): number {
+    const { weight, warmup } = this.spec;
+    if (!warmup) return weight;
+    const progress = (Date.now() - warmup.since) / (warmup.seconds * 1000);
+    return progress < 1 ? weight * Math.max(progress, WARMUP_FLOOR) : weight;
+  }
+
+  get ejected(): boolean {
+    return this.state !== 'healthy' && performance.now() < this.ejectedUntil;
+  }
+
+  get unreachable(): boolean {
+    return this.state === 'unreachable' && this.ejected;
+  }
+
+  /** When its ejection has run out, one request tries it while the others go on avoiding it. */
+  begin(): void {
+    this.active++;
+    if (this.state === 'failing' && !this.ejected) this.ejectedUntil = performance.now() + this.ejectionMs;
+    // The trial may be slow, and until it ends the lane's other requests go to base, so they are held off only briefly.
+    if (this.state === 'unreachable' && !this.ejected) this.ejectedUntil = performance.now() + FIRST_EJECTION_MS;
+  }
+
+  succeeded(): void {
+    this.failures = 0;
+    if (this.state === 'healthy') return;
+    this.state = 'healthy';
+    this.ejectionMs = 0;
+    log.info('an ejected instance is back', { instance: this.address });
+  }
+
+  /** It accepted the request, but answered with a server error or not at all. */
+  failed(): void {
+    if (++this.failures >= FAILURES_TO_EJECT) this.eject('failing');
+    else if (this.state === 'unreachable') this.state = 'healthy';
+  }
+
+  refused(): void {
+    this.eject('unreachable');
+  }
+
+  private eject(state: 'failing' | 'unreachable'): void {
+    const now = performance.now();
+    if (this.state !== state) log.warn(`ejecting an instance that is ${state}`, { instance: this.address });
+    // Requests that were under way together fail together, and count as one ejection.
+    if (this.state === 'healthy' || now - this.lastEjection >= this.ejectionMs) {
+      this.ejectionMs = Math.min(this.ejectionMs * 2 || FIRST_EJECTION_MS, LONGEST_EJECTION_MS);
+      this.lastEjection = now;
+    }
+    this.state = state;
+    this.ejectedUntil = this.lastEjection + this.ejectionMs;
+  }
+}

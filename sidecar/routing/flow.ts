@@ -1,0 +1,53 @@
+import type { Exchange } from '../proxy/exchange.js';
+import type { Endpoint } from './endpoint.js';
+
+/**
+ * - `inbound`: to this sidecar's application.
+ * - `outbound`: from this sidecar's application.
+ * - `entry`: from outside, handed by an entry sidecar to the right instance.
+ * - `gateway`: from outside, through the gateway.
+ */
+export type Direction = 'inbound' | 'outbound' | 'entry' | 'gateway';
+
+export interface RouteName {
+  namespace: string;
+  ingress: string;
+  /** Empty for a rule that takes every host. */
+  host: string;
+  path: string;
+}
+
+/** An exchange, with what routing has decided about it so far. */
+export class Flow {
+  /** The lane that the request is in; empty for base. */
+  lane = '';
+  /** The service that it is for. Both are empty until that is known, and for a call that leaves the mesh. */
+  namespace = '';
+  service = '';
+  /** The Ingress rule that it matched, at the gateway. */
+  route: RouteName | undefined = undefined;
+  /** Where the last attempt went. */
+  endpoint: Endpoint | undefined = undefined;
+  /** Whether base served it because its lane had no instance that could. */
+  fellBack = false;
+  attempts = 0;
+  /** The hop header that an inbound request came with. */
+  hop: string | undefined = undefined;
+  /** More fields for its entry in the access log. */
+  logFields: Record<string, unknown> | undefined = undefined;
+  readonly startedAt = performance.now();
+
+  constructor(
+    readonly exchange: Exchange,
+    public direction: Direction,
+  ) {}
+}
+
+/** Takes a request onward, or answers it. It may throw a Failure; after an `await`, it calls `fail` itself. */
+export type Handler = (flow: Flow) => void;
+
+/** A step in front of a handler. Stages are joined when configuration changes, so one that is absent costs nothing. */
+export type Stage = (next: Handler) => Handler;
+
+/** Sees each request before it is routed, and usually waits for `exchange.onDone`. */
+export type Observer = (flow: Flow) => void;

@@ -1,0 +1,110 @@
+import { formatAddress } from '../../core/address.js';
+import type { ServiceLanes } from '../../core/lanes/lane-table.js';
+import { Failure } from '../proxy/failure.js';
+import type { OriginOptions } from '../proxy/origin.js';
+import type { Balancer } from './balancer.js';
+import type { Attempts, Destination } from './destination.js';
+import { Endpoint } from './endpoint.js';
+import type { EndpointSpec } from './endpoint.js';
+import type { Flow } from './flow.js';
+
+export interface TargetSpec {
+  namespace: string;
+  service: string;
+  lanes: ServiceLanes;
+  /** The healthy instances. */
+  endpoints: readonly EndpointSpec[];
+  origin?: OriginOptions;
+}
+
+const NONE: readonly Endpoint[] = [];
+
+const identity = (spec: EndpointSpec) => `${formatAddress(spec)} ${spec.tag} ${spec.hop ?? ''}`;
+
+function isEjected(endpoint: Endpoint): boolean {
+  return endpoint.ejected;
+}
+
+/** A service's instances by tag, and the rule that picks among them. It never changes: new facts make a new target. */
+export class Target implements Destination {
+  readonly replays = true;
+  readonly namespace: string;
+  readonly service: string;
+  readonly lanes: ServiceLanes;
+  private readonly byTag = new Map<string, Endpoint[]>();
+
+  /** Instances that `previous` also had keep their connections, load and health. */
+  constructor(spec: TargetSpec, previous?: Target) {
+    this.namespace = spec.namespace;
+    this.service = spec.service;
+    this.lanes = spec.lanes;
+    const known = new Map(previous?.endpoints.map((endpoint) => [identity(endpoint.spec), endpoint]));
+    for (const [key, given] of new Map(spec.endpoints.map((each) => [identity(each), each]))) {
+      if (!(given.weight > 0)) continue;
+      const endpoint = known.get(key) ?? new Endpoint(given, spec.origin);
+      endpoint.spec = given;
+      const tagged = this.byTag.get(given.tag);
+      if (tagged) tagged.push(endpoint);
+      else this.byTag.set(given.tag, [endpoint]);
+    }
+  }
+
+  get endpoints(): Endpoint[] {
+    return [...this.byTag.values()].flat();
+  }
+
+  /** The instances with a tag; the empty tag gives base. */
+  tagged(tag: string): readonly Endpoint[] {
+    return this.byTag.get(tag) ?? NONE;
+  }
+
+  /** The routing table. A tagged instance is reached only by a request in an enabled lane with its tag. */
+  choose(flow: Flow, earlier: Attempts | undefined, balancer: Balancer): Endpoint | Failure {
+    const rule = flow.lane === '' ? undefined : this.lanes.byTag.get(flow.lane);
+    const own = rule ? this.tagged(rule.tag) : NONE;
+    const base = rule?.lane.spec.fallback === 'none' ? NONE : this.tagged('');
+
+    let candidates = usable(own, earlier) ?? usable(base, earlier);
+    // With every instance ejected, trying one is better than certain failure.
+    candidates ??= untried(own, earlier) ?? untried(base, earlier);
+    if (!candidates) return this.failure(flow.lane, rule?.lane.spec.fallback, earlier);
+
+    const endpoint = candidates.length === 1 ? candidates[0]! : balancer(candidates, flow);
+    flow.fellBack = rule !== undefined && endpoint.tag === '';
+    return endpoint;
+  }
+
+  private failure(lane: string, fallback: 'base' | 'none' | undefined, earlier: Attempts | undefined): Failure {
+    const { service } = this;
+    const where = fallback === 'none' ? ` in lane ${lane}, which has fallback: none` : '';
+    if (earlier?.refused.length) {
+      return new Failure(
+        503,
+        'unreachable',
+        `no instance of ${service} accepts connections${where} (${earlier.cause})`,
+      );
+    }
+    if (fallback === 'none' || this.byTag.size === 0) {
+      return new Failure(503, 'no-instance', `${service} has no healthy instance${where}`);
+    }
+    return new Failure(
+      503,
+      'no-base',
+      `${service} has no base instance, only tagged ones, which serve only their own lanes`,
+    );
+  }
+}
+
+function untried(endpoints: readonly Endpoint[], earlier: Attempts | undefined): readonly Endpoint[] | undefined {
+  const rest = earlier ? endpoints.filter((endpoint) => !earlier.refused.includes(endpoint)) : endpoints;
+  return rest.length > 0 ? rest : undefined;
+}
+
+/** The best of the instances that may accept a connection, if there are any. */
+function usable(endpoints: readonly Endpoint[], earlier: Attempts | undefined): readonly Endpoint[] | undefined {
+  if (endpoints.length === 0) return undefined;
+  if (!earlier && !endpoints.some(isEjected)) return endpoints;
+  const reachable = untried(endpoints, earlier)?.filter((endpoint) => !endpoint.unreachable) ?? NONE;
+  const sound = reachable.filter((endpoint) => !endpoint.ejected && endpoint !== earlier?.broke);
+  return sound.length > 0 ? sound : reachable.length > 0 ? reachable : undefined;
+}

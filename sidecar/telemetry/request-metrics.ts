@@ -1,0 +1,81 @@
+import { BASE } from '../../core/lanes/tag.js';
+import type { Flow, Observer } from '../routing/flow.js';
+import type { Cell, Histogram, Metrics } from './metrics.js';
+import { isError, servingTag } from './verdict.js';
+
+const LABELS = ['direction', 'namespace', 'service', 'lane', 'tag'];
+const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
+const CODES = ['none', '1xx', '2xx', '3xx', '4xx', '5xx'];
+const MAX_CACHED = 8192;
+
+interface Cells {
+  direction: string;
+  namespace: string;
+  tag: string;
+  labels: string[];
+  requests: (Cell | undefined)[];
+  errors: Cell;
+  fallbacks: Cell | undefined;
+  duration: Histogram;
+}
+
+/** Counts and times every request. No label comes from a client: a lane that is not in `knownLanes` is `unknown`. */
+export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<string>): Observer {
+  const requests = metrics.counter('lanemesh_requests_total', 'Requests, by class of status.', [...LABELS, 'code']);
+  const errors = metrics.counter('lanemesh_request_errors_total', 'Requests that the serving side failed.', LABELS);
+  const fallbacks = metrics.counter('lanemesh_fallbacks_total', 'Requests in a lane that base served.', LABELS);
+  const retries = metrics.counter('lanemesh_retries_total', 'Attempts after the first.', LABELS);
+  const duration = metrics.histogram(
+    'lanemesh_request_duration_seconds',
+    "From a request's head to the end of its response.",
+    LABELS,
+    SECONDS,
+  );
+
+  // By service, then lane, so that a request builds no key.
+  const cache = new Map<string, Map<string, Cells[]>>();
+  let cached = 0;
+
+  const cellsFor = (flow: Flow): Cells => {
+    const { direction, namespace, service } = flow;
+    const lane = flow.lane === '' ? BASE : knownLanes().has(flow.lane) ? flow.lane : 'unknown';
+    const tag = servingTag(flow);
+    const known = cache.get(service)?.get(lane);
+    if (known) {
+      for (const cells of known) {
+        if (cells.tag === tag && cells.direction === direction && cells.namespace === namespace) return cells;
+      }
+    }
+    if (++cached > MAX_CACHED) {
+      cache.clear();
+      cached = 0;
+    }
+    const labels = [direction, namespace, service, lane, tag];
+    const cells = {
+      direction,
+      namespace,
+      tag,
+      labels,
+      requests: [],
+      errors: errors.with(...labels),
+      fallbacks: undefined,
+      duration: duration.with(...labels),
+    };
+    const byLane = cache.get(service) ?? new Map<string, Cells[]>();
+    cache.set(service, byLane.set(lane, [...(byLane.get(lane) ?? []), cells]));
+    return cells;
+  };
+
+  const record = (flow: Flow) => {
+    const { exchange } = flow;
+    const cells = cellsFor(flow);
+    const code = Math.min(Math.floor((exchange.sent?.status ?? 0) / 100), 5);
+    (cells.requests[code] ??= requests.with(...cells.labels, CODES[code]!)).value++;
+    cells.duration.observe((performance.now() - flow.startedAt) / 1000);
+    if (isError(exchange)) cells.errors.value++;
+    if (flow.fellBack) (cells.fallbacks ??= fallbacks.with(...cells.labels)).value++;
+    if (flow.attempts > 1) retries.with(...cells.labels).value += flow.attempts - 1;
+  };
+
+  return (flow) => flow.exchange.onDone(() => record(flow));
+}

@@ -1,0 +1,118 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { reservePort } from '../../cli/demo/reserve-port.js';
+import { send } from './http.js';
+import { bin, lanemesh, root } from './processes.js';
+
+const ANY_PORT = '127.0.0.1:0';
+const portOf = (address) => Number(address?.split(':').at(-1));
+
+const resource = (kind, name, spec) => ({ apiVersion: 'lanemesh.io/v1alpha1', kind, metadata: { name }, spec });
+export const laneGroup = (name, spec) => resource('LaneGroup', name, spec);
+export const lane = (name, spec) => resource('Lane', name, spec);
+export const plugin = (name, spec) => resource('Plugin', name, spec);
+export const onHeader = (header, equals) => ({ all: [{ header, equals }] });
+
+/** An Ingress with one prefix path for each `{ '/path': 'service' }`. */
+export function ingress(name, paths, { host = undefined, annotations = undefined } = {}) {
+  const entries = Object.entries(paths).map(([path, service]) => ({
+    path,
+    pathType: 'Prefix',
+    backend: { service: { name: service, port: { number: 80 } } },
+  }));
+  const spec = { rules: [{ host, http: { paths: entries } }] };
+  return { apiVersion: 'networking.k8s.io/v1', kind: 'Ingress', metadata: { name, annotations }, spec };
+}
+
+export const asYaml = (objects) => objects.map((object) => JSON.stringify(object)).join('\n---\n');
+
+/** Real sidecar, gateway and service processes around one store. The scope stops them. */
+export class Mesh {
+  /** Every running sidecar and gateway. */
+  proxies = new Set();
+
+  constructor(scope, store = `dir:${scope.folder()}`) {
+    this.scope = scope;
+    this.store = store;
+  }
+
+  async #proxy(args, env) {
+    const common = ['--admin', ANY_PORT, '--store', this.store, '--drain-delay', '1s'];
+    const handle = this.scope.start(process.execPath, [bin, args[0], ...common, ...args.slice(1)], { env });
+    const bound = JSON.parse((await handle.printed(/^.*"message":"listening".*$/m))[0]);
+    const admin = portOf(bound.admin);
+    const proxy = {
+      process: handle,
+      bound,
+      admin,
+      metrics: async () => (await send(admin, '/metrics')).text,
+      config: async () => (await send(admin, '/config')).json(),
+    };
+    this.proxies.add(proxy);
+    void handle.exited.then(() => this.proxies.delete(proxy));
+    return proxy;
+  }
+
+  /** A sidecar in front of the loopback port `app`. Later `flags` win over earlier ones. */
+  async sidecar({ service, tag = '', app, flags = [], env = {} }) {
+    const addresses = ['--app', `127.0.0.1:${app}`, '--inbound', ANY_PORT, '--outbound', ANY_PORT];
+    const proxy = await this.#proxy(['sidecar', '--service', service, '--tag', tag, ...addresses, ...flags], env);
+    return Object.assign(proxy, { app, inbound: portOf(proxy.bound.inbound), outbound: portOf(proxy.bound.outbound) });
+  }
+
+  /** A gateway on these manifests. Write to its `routes` file to change them. */
+  async gateway(manifests, { flags = [], env = {} } = {}) {
+    const routes = join(this.scope.folder(), 'routes.yaml');
+    writeFileSync(routes, asYaml(manifests));
+    const proxy = await this.#proxy(['gateway', '--listen', ANY_PORT, '--routes', routes, ...flags], env);
+    return Object.assign(proxy, { routes, port: portOf(proxy.bound.listen) });
+  }
+
+  /** The demo's program with a sidecar. It answers `NAME[ip]`, then what the service `next` answers. */
+  async service({ service, tag = '', next = '', flags = [], env = {} }) {
+    const sidecar = await this.sidecar({ service, tag, app: await reservePort(), flags });
+    const settings = {
+      NAME: service.toUpperCase() + tag,
+      PORT: sidecar.app,
+      NEXT_URL: next && `http://${next}/`,
+      HTTP_PROXY: `http://127.0.0.1:${sidecar.outbound}`,
+    };
+    const script = join(root, 'examples/lanes-demo/service.js');
+    const program = this.scope.start(process.execPath, [script], { env: { ...settings, ...env } });
+    await program.printed(/listens on/);
+    return Object.assign(sidecar, { program });
+  }
+
+  /** Runs `lanemesh apply`, and waits until every proxy routes by the result. */
+  async apply(...resources) {
+    const { code, stderr } = await lanemesh(['apply', '-f', '-', '--store', this.store], { input: asYaml(resources) });
+    expect(code, stderr).toBe(0);
+    const lanes = resources.filter(({ kind }) => kind !== 'Plugin');
+    const applied = lanes.map(({ kind, metadata: { name }, spec }) => ({ kind, metadata: { name }, spec }));
+    for (const proxy of this.proxies) {
+      await expect
+        .poll(async () => {
+          const known = (await proxy.config()).lanes;
+          return lanes.map((one) => known.find((it) => it.kind === one.kind && it.metadata.name === one.metadata.name));
+        })
+        .toMatchObject(applied);
+    }
+  }
+
+  /** Waits until every proxy knows the instances of these sidecars. By default that is all of them. */
+  async settled(sidecars = [...this.proxies].filter((proxy) => proxy.inbound)) {
+    for (const proxy of this.proxies) {
+      const ports = async () =>
+        Object.values((await proxy.config()).services).flatMap((list) => list.map((it) => it.port));
+      await expect.poll(ports).toEqual(expect.arrayContaining(sidecars.map((sidecar) => sidecar.inbound)));
+    }
+  }
+}
+
+/** `Agray[ip] -> B[ip]` as `Agray B`. */
+export const chainOf = (text) =>
+  text
+    .replace(/\[[^\]]*\]/g, '')
+    .replaceAll(' ->', '')
+    .trim();
