@@ -16,7 +16,8 @@ export function decodeDocument<Name extends DocumentName>(name: Name, text: stri
   if (text === undefined) return [];
   let document: { formatVersion?: unknown; items?: unknown } | null;
   try {
-    document = JSON.parse(text) as typeof document;
+    // Trimming drops the byte-order mark that an editor may have added.
+    document = JSON.parse(text.trimStart()) as typeof document;
   } catch (error) {
     throw new UserError(`the store's "${name}" document is not JSON: ${messageOf(error)}`);
   }

@@ -23,6 +23,11 @@ export interface Instance {
     /** `HOST:PORT` of the application, where that differs from the instance's. Callers may know it by either. */
     app?: string;
   };
+  /**
+   * Set when `service` is a name that the application registered for itself, such as `sc-A`. If a sidecar is at the same
+   * address, the instance is also listed under the sidecar's service, and the address belongs to that one.
+   */
+  application?: true;
   /** The weight rises to its full value over `seconds`, starting at `since` (Unix milliseconds). */
   warmup?: { since: number; seconds: number };
 }
@@ -67,6 +72,9 @@ export interface Store {
   /** False while the back end cannot be reached. */
   readonly connected: boolean;
 
+  /** For a back end that forgets instances when it restarts: how long they may take to register again. */
+  readonly settleMs?: number;
+
   /**
    * Reports everything in the store, then every change, until `close`. Resolves once the first full picture has been
    * delivered, however long that takes. While the store is away it reports nothing, so the listener keeps what it knew.
@@ -78,6 +86,15 @@ export interface Store {
    * if the store is away, and registers when the store returns.
    */
   register(instance: Instance): Promise<Registration>;
+
+  /**
+   * Where applications register themselves too: lists the instance as unhealthy whenever it is not registered, so that
+   * what its application registers is never taken for base.
+   */
+  reserve?(instance: Instance): Promise<Registration>;
+
+  /** Like `register`, but under `name` and among the applications' own registrations, where Spring clients look. */
+  registerAs?(name: string, instance: Instance): Promise<Registration>;
 
   /** `instances`, `read` and `update` reject with a UserError when the store is away. */
   instances(): Promise<Instance[]>;

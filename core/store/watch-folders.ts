@@ -1,5 +1,6 @@
 import { watch } from 'node:fs';
 import type { FSWatcher } from 'node:fs';
+import { basename } from 'node:path';
 
 /** Changes that make no file event, such as a process dying or a network mount changing, are found this often. */
 const POLL_MS = 750;
@@ -22,8 +23,16 @@ export function watchFolders(folders: readonly string[], scan: () => Promise<voi
   };
   const attach = (folder: string) => {
     try {
-      const watcher = watch(folder, onEvent).on('error', () => watchers.delete(folder));
-      watchers.set(folder, watcher);
+      const detach = () => {
+        watcher.close();
+        watchers.delete(folder);
+      };
+      const watcher = watch(folder, (_, name) => {
+        // The folder itself went, and this watcher would hear nothing of one made in its place.
+        if (name === basename(folder)) detach();
+        onEvent();
+      });
+      watchers.set(folder, watcher.on('error', detach));
     } catch {
       // The folder is missing or the system is out of watches. Polling covers both, and the next run tries again.
     }

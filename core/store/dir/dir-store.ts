@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, readFile, rm } from 'node:fs/promises';
+import { access, mkdir, readFile, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { log, messageOf } from '../../log.js';
 import { UserError } from '../../user-error.js';
@@ -7,11 +7,8 @@ import { decodeDocument, documentNames, encodeDocument } from '../document-forma
 import { writeWhole } from '../write-whole.js';
 import { watchFolders } from '../watch-folders.js';
 import type { DocumentName, Documents, Instance, Registration, Store, StoreListener } from '../store.js';
-import { InstanceFiles } from './instance-files.js';
+import { InstanceFiles, RENEW_MS } from './instance-files.js';
 import { withLock } from './lock.js';
-
-/** How often a registration checks that its file is still there, in case the folder was emptied. */
-const RENEW_MS = 2000;
 
 /** A store in a folder, for processes on one machine: one file a document, and one file an instance. */
 class DirStore implements Store {
@@ -30,6 +27,7 @@ class DirStore implements Store {
       const scan = async () => {
         try {
           if (texts.size === 0) await mkdir(this.files.folder, { recursive: true });
+          await access(this.root);
           await reportInstances();
           for (const name of documentNames) {
             const text = await this.text(name);

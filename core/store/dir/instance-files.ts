@@ -1,13 +1,21 @@
 import { existsSync } from 'node:fs';
-import { mkdir, readdir, readFile, rm } from 'node:fs/promises';
+import { mkdir, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { serviceKey } from '../../lanes/tag.js';
 import { log } from '../../log.js';
+import { isInstance } from '../is-instance.js';
 import type { Instance, StoreListener } from '../store.js';
 import { writeWhole } from '../write-whole.js';
-import { isRunning } from './is-running.js';
+import { isRunning, startOf } from './is-running.js';
 
 const FORMAT_VERSION = 1;
+/** How often a registration checks that its file is still there, in case the folder was deleted. */
+export const RENEW_MS = 2000;
+
+function unlessMissing(error: unknown): undefined {
+  if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+  throw error;
+}
 
 /** One file an instance, named `PID.ID.json`. A file never changes, and counts only while its process runs. */
 export class InstanceFiles {
@@ -23,18 +31,32 @@ export class InstanceFiles {
   async ensure(file: string, instance: Instance): Promise<void> {
     if (existsSync(file)) return;
     await mkdir(this.folder, { recursive: true });
-    await writeWhole(file, JSON.stringify({ formatVersion: FORMAT_VERSION, instance }), { durable: false });
+    const content = { formatVersion: FORMAT_VERSION, started: startOf(process.pid), instance };
+    await writeWhole(file, JSON.stringify(content), { durable: false });
   }
 
   async list(): Promise<Instance[]> {
-    return existsSync(this.folder) ? [...(await this.scan()).values()] : [];
+    return [...(await this.scan()).values()];
   }
 
   /** A function that tells `listener` of each service whose instances changed since its last call. */
   reporter(listener: StoreListener): () => Promise<void> {
     let known = new Map<string, Instance>();
+    let folder: string | undefined;
+    let held = { files: new Map<string, Instance>(), until: 0 };
     return async () => {
       const current = await this.scan();
+      // Files that went with a deleted folder were not deregistered: their processes are about to write them again.
+      const status = await stat(this.folder).catch(unlessMissing);
+      // Inode numbers are reused at once, so the time of birth counts too, where the system keeps one.
+      const identity = status && `${status.ino} ${status.birthtimeMs}`;
+      if (identity !== folder) held = { files: new Map(known), until: Date.now() + 3 * RENEW_MS };
+      folder = identity;
+      for (const [name, instance] of held.files) {
+        if (current.has(name) || Date.now() > held.until || !isRunning(parseInt(name))) held.files.delete(name);
+        else current.set(name, instance);
+      }
+
       const changed = new Map<string, { sample: Instance; instances: Instance[] }>();
       const keyOf = (instance: Instance) => serviceKey(instance.namespace, instance.service);
       for (const [from, to] of [
@@ -56,7 +78,7 @@ export class InstanceFiles {
     const running = new Map<number, boolean>();
     const parsed = new Map<string, Instance | undefined>();
     const live = new Map<string, Instance>();
-    for (const name of await readdir(this.folder)) {
+    for (const name of (await readdir(this.folder).catch(unlessMissing)) ?? []) {
       if (!/^[1-9]\d*\..+\.json$/.test(name)) continue;
       const pid = parseInt(name);
       if (!running.has(pid)) running.set(pid, isRunning(pid));
@@ -74,16 +96,13 @@ export class InstanceFiles {
 
   private async parse(name: string): Promise<Instance | undefined> {
     const file = join(this.folder, name);
-    let text: string;
+    const text = await readFile(file, 'utf8').catch(unlessMissing);
+    if (text === undefined) return undefined;
     try {
-      text = await readFile(file, 'utf8');
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
-      throw error;
-    }
-    try {
-      const { formatVersion, instance } = JSON.parse(text) as { formatVersion: unknown; instance?: Instance };
-      if (formatVersion === FORMAT_VERSION && typeof instance?.service === 'string') return instance;
+      const { formatVersion, started, instance } = JSON.parse(text) as Record<string, unknown>;
+      // The writer died, and its process id has since been given to another.
+      if (started !== undefined && started !== (startOf(parseInt(name)) ?? started)) return undefined;
+      if (formatVersion === FORMAT_VERSION && isInstance(instance)) return instance;
       throw new Error(`it is not an instance in format version ${FORMAT_VERSION}`);
     } catch (error) {
       log.warn('ignoring an instance file', { file, error });

@@ -1,0 +1,188 @@
+import { formatAddress } from '../address.js';
+import { serviceKey } from '../lanes/tag.js';
+import { log } from '../log.js';
+import { documentNames } from './document-format.js';
+import { loadPicture, PictureSaver } from './state-file.js';
+import type { Picture } from './state-file.js';
+import type { DocumentName, Documents, Instance, Store, StoreListener } from './store.js';
+
+/** How long the store has to answer before a saved picture is used. */
+const PATIENCE_MS = 1000;
+/** A picture this young comes from a restart, so the instances in it are likely to be running still. */
+const RECENT_MS = 30_000;
+
+interface Service {
+  namespace: string;
+  service: string;
+  /** What the store lists. */
+  live: Instance[];
+  /** Saved instances that the store has not listed yet. */
+  held: Instance[];
+}
+
+/** One watch: the store's picture, laid over the saved one until the store has had time to fill up again. */
+class SavedWatch implements StoreListener {
+  private readonly services = new Map<string, Service>();
+  private readonly liveDocuments: Partial<Documents> = {};
+  private readonly reported: Partial<Documents> = {};
+  private saved: Picture | undefined;
+  private holding = false;
+  /** Until the store's first picture is whole, its parts are only collected. */
+  private passing = false;
+  private closed = false;
+  private saver: PictureSaver | undefined;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly file: string,
+    private readonly listener: StoreListener,
+  ) {}
+
+  async start(): Promise<void> {
+    const saved = await loadPicture(this.file);
+    if (this.closed) return;
+    this.saved = saved;
+    let restored = false;
+    const caughtUp = this.store.watch(this).then(() => this.catchUp(restored || (!!saved && saved.ageMs < RECENT_MS)));
+    if (!saved) return caughtUp;
+
+    await Promise.race([caughtUp, new Promise((resolve) => (this.timer = setTimeout(resolve, PATIENCE_MS)))]);
+    if (this.passing) return;
+    log.warn('the store is away; starting from the saved state', { file: this.file });
+    restored = true;
+    this.hold();
+    // The store's parts are left out: only a whole picture is consistent.
+    for (const { namespace, service, held } of this.services.values()) {
+      if (held.length > 0) this.listener.instances(namespace, service, held);
+    }
+    for (const name of documentNames) this.reportDocument(name, saved.documents[name] ?? []);
+  }
+
+  instances(namespace: string, service: string, instances: Instance[]): void {
+    const entry = this.entry(namespace, service);
+    entry.live = instances;
+    if (this.passing) this.reportService(entry);
+  }
+
+  document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
+    this.liveDocuments[name] = items;
+    if (this.passing) this.reportDocument(name, items);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    clearTimeout(this.timer);
+    await this.saver?.close();
+  }
+
+  private hold(): void {
+    this.holding = true;
+    for (const instance of this.saved?.instances ?? []) {
+      this.entry(instance.namespace, instance.service).held.push(instance);
+    }
+  }
+
+  private catchUp(savedIsCurrent: boolean): void {
+    clearTimeout(this.timer);
+    if (this.closed) return;
+    this.passing = true;
+    this.saver = new PictureSaver(this.file, () => ({
+      instances: [...this.services.values()].flatMap(merged),
+      documents: this.reported,
+    }));
+    const { settleMs } = this.store;
+    if (!savedIsCurrent || !settleMs) return this.release();
+
+    if (!this.holding) this.hold();
+    const owned = [...this.services.values()].flatMap(({ live }) => live.filter(({ sidecar }) => sidecar));
+    const owners = new Map(owned.map((instance) => [formatAddress(instance), instance.sidecar?.id]));
+    for (const entry of this.services.values()) {
+      // An address that has passed to another sidecar no longer leads to what was saved.
+      entry.held = entry.held.filter((held) => [undefined, held.sidecar?.id].includes(owners.get(formatAddress(held))));
+    }
+    this.reportAll();
+    this.timer = setTimeout(() => this.release(), settleMs).unref();
+  }
+
+  private release(): void {
+    this.holding = false;
+    for (const entry of this.services.values()) entry.held = [];
+    this.reportAll();
+    this.saved = undefined;
+  }
+
+  private reportAll(): void {
+    for (const entry of this.services.values()) this.reportService(entry);
+    for (const name of documentNames) {
+      const [live, saved] = [this.liveDocuments[name], this.saved?.documents[name]];
+      // A document that the store cannot read is not reported at all, and the saved one stays in force.
+      // So does a saved one that a server which is still starting has not found yet.
+      const items = this.holding && live?.length === 0 ? (saved ?? live) : (live ?? saved);
+      if (items) this.reportDocument(name, items);
+    }
+  }
+
+  private reportService(entry: Service): void {
+    // What an application registered does not confirm a sidecar's instance: only the sidecar knows the tag.
+    entry.held = entry.held.filter(
+      (held) => !entry.live.some((live) => sameAddress(live, held) && (live.sidecar ?? !held.sidecar)),
+    );
+    const instances = merged(entry);
+    if (instances.length === 0) this.services.delete(serviceKey(entry.namespace, entry.service));
+    this.listener.instances(entry.namespace, entry.service, instances);
+    this.saver?.changed();
+  }
+
+  private reportDocument<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
+    if (this.reported[name] === items) return;
+    this.reported[name] = items;
+    try {
+      this.listener.document(name, items);
+    } catch (error) {
+      if (items !== this.saved?.documents[name]) throw error;
+      log.warn('ignoring a document of the saved state', { file: this.file, name, error });
+    }
+    this.saver?.changed();
+  }
+
+  private entry(namespace: string, service: string): Service {
+    const key = serviceKey(namespace, service);
+    const entry = this.services.get(key) ?? { namespace, service, live: [], held: [] };
+    this.services.set(key, entry);
+    return entry;
+  }
+}
+
+const sameAddress = (a: Instance, b: Instance) => a.port === b.port && a.host === b.host;
+
+function merged({ live, held }: Service): Instance[] {
+  if (held.length === 0) return live;
+  return [...held, ...live.filter((instance) => !held.some((other) => sameAddress(instance, other)))];
+}
+
+/** A store whose `watch` keeps its picture in `file`, and starts from that when the store is away. */
+export function withSavedState(store: Store, file: string): Store {
+  const watches: SavedWatch[] = [];
+  return {
+    get connected() {
+      return store.connected;
+    },
+    settleMs: store.settleMs,
+    watch(listener) {
+      const watch = new SavedWatch(store, file, listener);
+      watches.push(watch);
+      return watch.start();
+    },
+    register: store.register.bind(store),
+    reserve: store.reserve?.bind(store),
+    registerAs: store.registerAs?.bind(store),
+    instances: store.instances.bind(store),
+    read: store.read.bind(store),
+    update: store.update.bind(store),
+    async close() {
+      await store.close();
+      await Promise.all(watches.map((watch) => watch.close()));
+    },
+  };
+}
