@@ -96,7 +96,9 @@ test('saves changes without being closed', async () => {
   const { deliver } = watch();
   await deliver({ web: [base] }, []);
   await deliver({ web: [gray] });
-  await expect.poll(() => JSON.parse(readFileSync(file, 'utf8'))).toMatchObject({ formatVersion: 1, instances: [gray] });
+  await expect
+    .poll(() => JSON.parse(readFileSync(file, 'utf8')))
+    .toMatchObject({ formatVersion: 1, instances: [gray] });
 });
 
 test.each([

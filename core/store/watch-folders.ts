@@ -41,6 +41,10 @@ export function watchFolders(folders: readonly string[], scan: () => Promise<voi
     Object.assign(state, { scanning: true, dirty: false });
     for (const folder of folders) if (!watchers.has(folder)) attach(folder);
     await scan();
+    // The scan may have made a folder, and something may have been put in it since.
+    const attached = watchers.size;
+    if (!state.stopped) for (const folder of folders) if (!watchers.has(folder)) attach(folder);
+    if (watchers.size > attached) state.dirty = true;
     state.scanning = false;
     schedule(state.dirty ? SETTLE_MS : POLL_MS);
   };

@@ -39,13 +39,16 @@ describe('a dir store', () => {
     await expect.poll(() => seen.documents.resources).toEqual([lane('blue')]);
   });
 
-  test.runIf(process.platform === 'linux')('ignores a file whose process id has passed to another program', async () => {
-    await store.register(instance());
-    const files = join(folder, 'instances');
-    const [name] = readdirSync(files);
-    writeFileSync(join(files, `${process.ppid}.old.json`), readFileSync(join(files, name)));
-    expect(await store.instances()).toEqual([instance()]);
-  });
+  test.runIf(process.platform === 'linux')(
+    'ignores a file whose process id has passed to another program',
+    async () => {
+      await store.register(instance());
+      const files = join(folder, 'instances');
+      const [name] = readdirSync(files);
+      writeFileSync(join(files, `${process.ppid}.old.json`), readFileSync(join(files, name)));
+      expect(await store.instances()).toEqual([instance()]);
+    },
+  );
 
   test('ignores a damaged instance file, and keeps the last good document', async () => {
     await store.update('resources', () => [lane('gray')]);
@@ -59,7 +62,10 @@ describe('a dir store', () => {
 
   test('reads a document that an editor saved with a byte-order mark', async () => {
     mkdirSync(folder);
-    writeFileSync(join(folder, 'resources.json'), `\ufeff{"formatVersion":1,\r\n"items":[${JSON.stringify(lane('a'))}]}`);
+    writeFileSync(
+      join(folder, 'resources.json'),
+      `\ufeff{"formatVersion":1,\r\n"items":[${JSON.stringify(lane('a'))}]}`,
+    );
     expect(await store.read('resources')).toEqual([lane('a')]);
   });
 
