@@ -3,6 +3,7 @@ import { laneGroupSchema, laneSchema } from '../../core/lanes/resources.js';
 import { setLogLevel } from '../../core/log.js';
 import { openStore } from '../../core/store/open-store.js';
 import { Sidecar } from '../../sidecar/mesh/sidecar.js';
+import { eventually } from './eventually.js';
 
 setLogLevel('error');
 
@@ -85,6 +86,6 @@ export class LocalMesh {
   /** Waits until `holds` is true of every running proxy's catalog. */
   async until(holds) {
     const running = () => [...this.planes].filter((plane) => !plane.stopping);
-    await expect.poll(() => running().every((plane) => holds(plane.catalog)), { interval: 5 }).toBe(true);
+    await eventually(() => expect(running().every((plane) => holds(plane.catalog))).toBe(true), 5);
   }
 }

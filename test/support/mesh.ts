@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { reservePort } from '../../cli/demo/reserve-port.js';
+import { eventually } from './eventually.js';
 import { send } from './http.js';
 import { bin, lanemesh, root } from './processes.js';
 
@@ -91,12 +92,13 @@ export class Mesh {
     const lanes = resources.filter(({ kind }) => kind !== 'Plugin');
     const applied = lanes.map(({ kind, metadata: { name }, spec }) => ({ kind, metadata: { name }, spec }));
     for (const proxy of this.proxies) {
-      await expect
-        .poll(async () => {
-          const known = (await proxy.config()).lanes;
-          return lanes.map((one) => known.find((it) => it.kind === one.kind && it.metadata.name === one.metadata.name));
-        })
-        .toMatchObject(applied);
+      await eventually(async () => {
+        const known = (await proxy.config()).lanes;
+        const found = lanes.map((one) =>
+          known.find((it) => it.kind === one.kind && it.metadata.name === one.metadata.name),
+        );
+        expect(found).toMatchObject(applied);
+      });
     }
   }
 
@@ -105,7 +107,9 @@ export class Mesh {
     for (const proxy of this.proxies) {
       const ports = async () =>
         Object.values((await proxy.config()).services).flatMap((list) => list.map((it) => it.port));
-      await expect.poll(ports).toEqual(expect.arrayContaining(sidecars.map((sidecar) => sidecar.inbound)));
+      await eventually(async () =>
+        expect(await ports()).toEqual(expect.arrayContaining(sidecars.map((it) => it.inbound))),
+      );
     }
   }
 }
