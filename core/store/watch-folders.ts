@@ -8,7 +8,7 @@ const POLL_MS = 750;
 const SETTLE_MS = 10;
 
 /** Runs `scan` now, and whenever the folders may have changed, one run at a time. Returns the function that stops it. */
-export function watchFolders(folders: readonly string[], scan: () => Promise<void>): () => void {
+export function watchFolders(folders: readonly string[], scan: () => Promise<void>, pollMs = POLL_MS): () => void {
   const watchers = new Map<string, FSWatcher>();
   const state = { stopped: false, scanning: false, dirty: false };
   let timer: NodeJS.Timeout | undefined;
@@ -46,7 +46,7 @@ export function watchFolders(folders: readonly string[], scan: () => Promise<voi
     if (!state.stopped) for (const folder of folders) if (!watchers.has(folder)) attach(folder);
     if (watchers.size > attached) state.dirty = true;
     state.scanning = false;
-    schedule(state.dirty ? SETTLE_MS : POLL_MS);
+    schedule(state.dirty ? SETTLE_MS : pollMs);
   };
 
   void run();

@@ -1,12 +1,13 @@
 import { z } from 'zod';
-import type { Manifest } from '../../core/manifests/manifest.js';
-import type { Problem } from '../../core/manifests/problem.js';
-import type { RouteName } from '../routing/flow.js';
+import type { FieldProblem } from '../../core/lanes/field-problem.js';
+import type { Handler, RouteName } from '../routing/flow.js';
 import type { Rule } from './route-table.js';
+import type { SourceObject } from './sources/objects.js';
 
 export interface IngressRoute {
   name: RouteName;
   service: string;
+  handler?: Handler;
 }
 
 const path = z.object({
@@ -18,11 +19,11 @@ const rule = z.object({ host: z.string().default(''), http: z.object({ paths: z.
 const ingress = z.object({ spec: z.object({ rules: z.array(rule).default([]) }) });
 
 /** An Ingress's rules. One with a mistake gives none, and adds to `problems`. */
-export function ingressRules(manifest: Manifest, defaultNamespace: string, problems: Problem[]): Rule<IngressRoute>[] {
+export function ingressRules(manifest: SourceObject, problems: FieldProblem[]): Rule<IngressRoute>[] {
   const { data, error } = ingress.safeParse(manifest.object);
   for (const issue of error?.issues ?? [])
-    problems.push(manifest.problem(issue.path as (string | number)[], issue.message));
-  const namespace = manifest.namespace || defaultNamespace;
+    problems.push({ path: issue.path as (string | number)[], message: issue.message });
+  const { namespace } = manifest;
   return (data?.spec.rules ?? []).flatMap(({ host, http }) =>
     (http?.paths ?? []).map(({ path, pathType, backend }) => ({
       host: host.toLowerCase(),

@@ -26,6 +26,10 @@ export class Flow {
   service = '';
   /** The Ingress rule that it matched, at the gateway. */
   route: RouteName | undefined = undefined;
+  /** The Ingress backend that was chosen for it, canaries considered, such as `shop/cart:80`. Empty in a sidecar. */
+  backend = '';
+  /** The client's address at the gateway, which trusted proxies may have forwarded. Empty in a sidecar. */
+  client = '';
   /** Where the last attempt went. */
   endpoint: Endpoint | undefined = undefined;
   /** Whether base served it because its lane had no instance that could. */

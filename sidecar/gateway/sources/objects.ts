@@ -1,0 +1,105 @@
+import { isMapping } from '../../../core/lanes/field-problem.js';
+import type { FieldProblem } from '../../../core/lanes/field-problem.js';
+import type { Manifest } from '../../../core/manifests/manifest.js';
+
+export const KINDS = ['Ingress', 'IngressClass', 'Service', 'EndpointSlice', 'Pod', 'Secret', 'Plugin'] as const;
+export type Kind = (typeof KINDS)[number];
+
+/** A Kubernetes object from a file or the API server. It never changes, so whatever is made from it can be kept. */
+export interface SourceObject {
+  kind: Kind;
+  namespace: string;
+  name: string;
+  /** Plain data, not yet checked against any schema. */
+  object: Record<string, unknown>;
+  /** Set on a Plugin from a file. */
+  manifest?: Manifest;
+}
+
+/** Where the objects come from, and where their owners are told of mistakes. */
+export interface Source {
+  /** Resolves once `objects` holds everything that there is now, and keeps it up to date. */
+  start(objects: Objects): Promise<void>;
+  /** Whether an Ingress is this gateway's to serve. */
+  serves(ingress: SourceObject): boolean;
+  report(object: SourceObject, problems: readonly FieldProblem[]): void;
+  stop(): Promise<void>;
+}
+
+export type SecretData = ReadonlyMap<string, Buffer>;
+
+export const objectKey = ({ namespace, name }: { namespace: string; name: string }) => `${namespace}/${name}`;
+
+/** `make`, run once for each object. */
+export function remembered<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
+  const made = new WeakMap<Key, Value>();
+  return (key) => {
+    if (!made.has(key)) made.set(key, make(key));
+    return made.get(key) as Value;
+  };
+}
+
+const secretData = remembered(({ object }: SourceObject): SecretData => {
+  const decoded = (field: unknown, encoding: BufferEncoding) =>
+    Object.entries(isMapping(field) ? field : {}).map(
+      ([key, value]) => [key, Buffer.from(typeof value === 'string' ? value : '', encoding)] as const,
+    );
+  return new Map([...decoded(object.data, 'base64'), ...decoded(object.stringData, 'utf8')]);
+});
+
+/** The objects that the gateway knows now. */
+export class Objects {
+  /** Rises with every change. */
+  version = 0;
+
+  private readonly byKind = new Map(KINDS.map((kind) => [kind, new Map<string, SourceObject>()]));
+  private readonly observers: ((kinds: ReadonlySet<Kind>) => void)[] = [];
+  private changed = new Set<Kind>();
+
+  /** `key` is `namespace/name`. */
+  get(kind: Kind, key: string): SourceObject | undefined {
+    return this.byKind.get(kind)!.get(key);
+  }
+
+  all(kind: Kind): SourceObject[] {
+    return [...this.byKind.get(kind)!.values()];
+  }
+
+  /** A Secret's values, decoded. The same map is given for as long as the Secret is unchanged. */
+  secret(namespace: string, name: string): SecretData | undefined {
+    const secret = this.get('Secret', `${namespace}/${name}`);
+    return secret && secretData(secret);
+  }
+
+  /** The Plugin resources in `--routes`. */
+  get pluginManifests(): Manifest[] {
+    return this.all('Plugin').flatMap(({ manifest }) => manifest ?? []);
+  }
+
+  /** `observer` hears which kinds changed, once for each batch. */
+  onChange(observer: (kinds: ReadonlySet<Kind>) => void): void {
+    this.observers.push(observer);
+  }
+
+  // The rest is for sources.
+
+  put(object: SourceObject): void {
+    const key = objectKey(object);
+    if (this.get(object.kind, key) === object) return;
+    this.byKind.get(object.kind)!.set(key, object);
+    this.changed.add(object.kind);
+  }
+
+  remove(kind: Kind, key: string): void {
+    if (this.byKind.get(kind)!.delete(key)) this.changed.add(kind);
+  }
+
+  /** Ends a batch of `put` and `remove`. */
+  commit(): void {
+    const kinds = this.changed;
+    if (kinds.size === 0) return;
+    this.changed = new Set();
+    this.version++;
+    for (const observer of this.observers) observer(kinds);
+  }
+}
