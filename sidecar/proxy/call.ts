@@ -18,8 +18,9 @@ export interface Call {
  * - `stale`: a pooled connection turned out to be closed, which says nothing about the upstream's health.
  * - `reset`: the connection or stream broke.
  * - `malformed`: the response was not valid HTTP.
+ * - `timeout`: the upstream took longer than the caller allows.
  */
-export type CallFault = 'connect' | 'stale' | 'reset' | 'malformed';
+export type CallFault = 'connect' | 'stale' | 'reset' | 'malformed' | 'timeout';
 
 export class CallError extends Error {
   constructor(

@@ -1,6 +1,7 @@
 import type { Address } from '../../core/address.js';
 import type { Call, Receiver } from './call.js';
 import type { DialOptions } from './dial.js';
+import type { ConnectionCap } from './http1/connection-cap.js';
 import { Http1Pool } from './http1/pool.js';
 import { Http2Call } from './http2/call.js';
 import { Http2Pool } from './http2/pool.js';
@@ -10,8 +11,10 @@ import type { RequestBody } from './request-body.js';
 export interface OriginOptions extends DialOptions {
   /** How long an unused HTTP/1.1 connection is kept, unless the upstream shows that it allows less. */
   idleTimeoutMs?: number;
-  /** Requests after which an HTTP/1.1 connection is closed. */
+  /** Requests after which a connection is closed. */
   maxRequestsPerConnection?: number;
+  /** Limits HTTP/1.1 connections, over all the origins that share it. */
+  cap?: ConnectionCap;
 }
 
 export type UpstreamProtocol = 'http1' | 'http2';

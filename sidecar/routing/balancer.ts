@@ -1,3 +1,4 @@
+import { hash } from '../../core/lanes/hash.js';
 import type { Endpoint } from './endpoint.js';
 import type { Flow } from './flow.js';
 
@@ -21,3 +22,46 @@ export const leastRequest: Balancer = (candidates) => {
   if (second === first) second = candidates[(candidates.indexOf(first) + 1) % candidates.length]!;
   return second.active / second.weight < first.active / first.weight ? second : first;
 };
+
+/** Takes turns, in proportion to weight. The turns are kept on the instances, so each lane has its own. */
+export function roundRobin(candidates: readonly Endpoint[]): Endpoint {
+  let best = candidates[0]!;
+  let total = 0;
+  for (const candidate of candidates) {
+    const { weight } = candidate;
+    total += weight;
+    if ((candidate.credit += weight) > best.credit) best = candidate;
+  }
+  best.credit -= total;
+  return best;
+}
+
+/** The least loaded of all. Equals take turns. */
+export function leastConnections(candidates: readonly Endpoint[]): Endpoint {
+  const loads = candidates.map(({ active, weight }) => active / weight);
+  const least = Math.min(...loads);
+  return roundRobin(candidates.filter((_, i) => loads[i] === least));
+}
+
+function scatter(bits: number): number {
+  const once = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
+  const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35);
+  return (twice ^ (twice >>> 16)) >>> 0;
+}
+
+const addressHashes = new WeakMap<Endpoint, number>();
+
+/** Rendezvous hashing: every process gives a key the same instance, and only the keys of one that leaves move. */
+export function byHash(candidates: readonly Endpoint[], key: string): Endpoint {
+  const keyHash = hash(key);
+  let best = candidates[0]!;
+  let bestScore = -Infinity;
+  for (const candidate of candidates) {
+    let addressHash = addressHashes.get(candidate);
+    if (addressHash === undefined) addressHashes.set(candidate, (addressHash = hash(candidate.address)));
+    const draw = (scatter(keyHash ^ addressHash) + 0.5) / 2 ** 32;
+    const score = Math.log(draw) / candidate.spec.weight;
+    if (score > bestScore) [best, bestScore] = [candidate, score];
+  }
+  return best;
+}

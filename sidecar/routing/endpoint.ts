@@ -28,6 +28,8 @@ export class Endpoint {
   readonly hop: string | undefined;
   /** Requests that it is serving now. */
   active = 0;
+  /** How far it is owed a turn, for round robin. */
+  credit = 0;
 
   /** `unreachable` lets a lane fall back to base. `failing` never does, since that would hide a bad release. */
   private state: 'healthy' | 'failing' | 'unreachable' = 'healthy';

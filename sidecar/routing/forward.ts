@@ -1,14 +1,17 @@
 import type { Duplex } from 'node:stream';
 import { CallError } from '../proxy/call.js';
-import type { Call, Receiver } from '../proxy/call.js';
+import type { Call, CallFault, Receiver } from '../proxy/call.js';
 import { fail, Failure } from '../proxy/failure.js';
 import type { Headers } from '../proxy/headers.js';
 import { isIdempotent } from '../proxy/message.js';
 import type { ResponseHead, Source } from '../proxy/message.js';
 import type { UpstreamProtocol } from '../proxy/origin.js';
+import type { RequestBody } from '../proxy/request-body.js';
 import { splice } from '../proxy/splice.js';
 import { leastRequest } from './balancer.js';
 import type { Balancer } from './balancer.js';
+import { Deadlines } from './deadlines.js';
+import type { AttemptLimits } from './deadlines.js';
 import type { Attempts, Destination } from './destination.js';
 import type { Endpoint } from './endpoint.js';
 import type { Flow } from './flow.js';
@@ -18,6 +21,20 @@ export interface ForwardPolicy {
   /** By default, the protocol that the client used. */
   protocol?: UpstreamProtocol;
   balancer?: Balancer;
+  limits?: AttemptLimits;
+  /** Takes the place of the usual rule for trying again. */
+  retry?: RetryPolicy;
+}
+
+export interface RetryPolicy {
+  /** The first one included. */
+  attempts: number;
+  /** No attempt starts later than this after the request arrived. */
+  withinMs: number;
+  faults: ReadonlySet<CallFault>;
+  statuses: ReadonlySet<number>;
+  /** Whether a request that is not idempotent is sent again after an instance has seen it. */
+  anyMethod: boolean;
 }
 
 const MAX_ATTEMPTS = 16;
@@ -40,6 +57,7 @@ class Forwarder implements Call, Receiver {
   private endpoint: Endpoint | undefined = undefined;
   private call: Call | undefined = undefined;
   private earlier: Attempts | undefined = undefined;
+  private deadlines: Deadlines | undefined = undefined;
   private replays = 0;
   private started = false;
   private halfClosed = false;
@@ -68,7 +86,8 @@ class Forwarder implements Call, Receiver {
       flow.endpoint = this.endpoint = endpoint;
       endpoint.begin();
       const protocol = policy.protocol ?? (request.version === '2' ? 'http2' : 'http1');
-      this.call = endpoint.origin.call(protocol, request, exchange.body, this);
+      const body = policy.limits ? this.startDeadlines(policy.limits) : exchange.body;
+      this.call = endpoint.origin.call(protocol, request, body, this);
       if (this.halfClosed) this.call.halfClose();
     } catch (error) {
       fail(exchange, error);
@@ -105,9 +124,16 @@ class Forwarder implements Call, Receiver {
     }
     if (head.status >= 500) endpoint?.failed();
     else endpoint?.succeeded();
+    const { retry } = this.policy;
+    if (retry?.statuses.has(head.status) && this.canSendAgain() && this.allows(retry, true)) {
+      this.cancel();
+      this.history().broke = endpoint;
+      this.attempt();
+      return;
+    }
     this.started = true;
     try {
-      exchange.response.start(head, source);
+      exchange.response.start(head, this.deadlines ? this.deadlines.started(source) : source);
     } catch (error) {
       fail(exchange, error);
     }
@@ -115,7 +141,9 @@ class Forwarder implements Call, Receiver {
 
   write(chunk: Buffer): boolean {
     try {
-      return this.flow.exchange.response.write(chunk);
+      const flowing = this.flow.exchange.response.write(chunk);
+      this.deadlines?.received(flowing);
+      return flowing;
     } catch (error) {
       fail(this.flow.exchange, error);
       return true;
@@ -134,6 +162,7 @@ class Forwarder implements Call, Receiver {
   upgrade(head: ResponseHead, upstream: Duplex): void {
     const { endpoint } = this;
     this.endpoint = this.call = undefined;
+    this.deadlines?.stop();
     endpoint?.succeeded();
     upstream.once('close', () => endpoint && endpoint.active--);
     try {
@@ -150,7 +179,7 @@ class Forwarder implements Call, Receiver {
     this.release();
     if (!endpoint) return;
     // Most servers take a half-close for a client that left, and drop the connection. That is no fault of theirs.
-    if (this.halfClosed && error.fault !== 'connect' && error.fault !== 'malformed') {
+    if (this.halfClosed && (error.fault === 'stale' || error.fault === 'reset')) {
       exchange.drop();
       return;
     }
@@ -161,7 +190,7 @@ class Forwarder implements Call, Receiver {
       fail(exchange, failureFor(error));
       return;
     }
-    const earlier = (this.earlier ??= { refused: [], broke: undefined, cause: '' });
+    const earlier = this.history();
     if (error.fault === 'connect') {
       earlier.refused.push(endpoint);
       earlier.cause = error.message;
@@ -171,11 +200,36 @@ class Forwarder implements Call, Receiver {
     this.attempt();
   }
 
-  private mayRetry({ fault, delivered }: CallError): boolean {
+  private history(): Attempts {
+    return (this.earlier ??= { refused: [], broke: undefined, cause: '' });
+  }
+
+  private startDeadlines(limits: AttemptLimits): RequestBody | undefined {
+    this.deadlines = new Deadlines(limits, this.flow.exchange.body, (message) => {
+      this.call?.cancel();
+      this.fail(new CallError('timeout', message));
+    });
+    return this.deadlines.body;
+  }
+
+  private canSendAgain(): boolean {
     const { exchange, attempts } = this.flow;
-    if (this.started || attempts >= MAX_ATTEMPTS || exchange.body?.replayable === false) return false;
+    return !this.started && attempts < MAX_ATTEMPTS && exchange.body?.replayable !== false;
+  }
+
+  private allows({ attempts, withinMs, anyMethod }: RetryPolicy, delivered: boolean): boolean {
+    const { flow } = this;
+    if (flow.attempts >= attempts || performance.now() - flow.startedAt >= withinMs) return false;
+    return !delivered || anyMethod || isIdempotent(flow.exchange.request.method);
+  }
+
+  private mayRetry({ fault, delivered }: CallError): boolean {
+    if (!this.canSendAgain()) return false;
+    const { retry } = this.policy;
+    if (retry?.faults.has(fault) && this.allows(retry, delivered)) return true;
+    if (retry && fault !== 'stale') return false;
     if (!delivered) return true;
-    if (fault === 'malformed' || !isIdempotent(exchange.request.method)) return false;
+    if (fault === 'malformed' || fault === 'timeout' || !isIdempotent(this.flow.exchange.request.method)) return false;
     // A closed pooled connection is usually the server's idle limit, and seldom the request's doing.
     if (fault === 'stale') return this.replays++ <= MAX_REPLAYS;
     return this.destination.replays && this.replays++ < MAX_REPLAYS;
@@ -183,12 +237,14 @@ class Forwarder implements Call, Receiver {
 
   private release(): void {
     if (this.endpoint) this.endpoint.active--;
+    this.deadlines?.stop();
     this.endpoint = this.call = undefined;
   }
 }
 
 function failureFor({ fault, message }: CallError): Failure {
   if (fault === 'connect') return new Failure(503, 'unreachable', `cannot connect to the upstream: ${message}`);
+  if (fault === 'timeout') return new Failure(504, 'timeout', message);
   if (fault === 'malformed')
     return new Failure(502, 'upstream-malformed', `malformed response from the upstream: ${message}`);
   return new Failure(502, 'upstream-reset', `the upstream did not complete its response: ${message}`);

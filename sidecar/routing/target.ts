@@ -15,6 +15,8 @@ export interface TargetSpec {
   /** The healthy instances. */
   endpoints: readonly EndpointSpec[];
   origin?: OriginOptions;
+  /** Instances with this tag take base's place, for a route that asks for them by name. */
+  baseTag?: string;
 }
 
 const NONE: readonly Endpoint[] = [];
@@ -31,6 +33,7 @@ export class Target implements Destination {
   readonly namespace: string;
   readonly service: string;
   readonly lanes: ServiceLanes;
+  readonly baseTag: string;
   private readonly byTag = new Map<string, Endpoint[]>();
 
   /** Instances that `previous` also had keep their connections, load and health. */
@@ -38,6 +41,7 @@ export class Target implements Destination {
     this.namespace = spec.namespace;
     this.service = spec.service;
     this.lanes = spec.lanes;
+    this.baseTag = spec.baseTag ?? '';
     const known = new Map(previous?.endpoints.map((endpoint) => [identity(endpoint.spec), endpoint]));
     for (const [key, given] of new Map(spec.endpoints.map((each) => [identity(each), each]))) {
       if (!(given.weight > 0)) continue;
@@ -53,6 +57,10 @@ export class Target implements Destination {
     return [...this.byTag.values()].flat();
   }
 
+  get empty(): boolean {
+    return this.byTag.size === 0;
+  }
+
   /** The instances with a tag; the empty tag gives base. */
   tagged(tag: string): readonly Endpoint[] {
     return this.byTag.get(tag) ?? NONE;
@@ -62,7 +70,7 @@ export class Target implements Destination {
   choose(flow: Flow, earlier: Attempts | undefined, balancer: Balancer): Endpoint | Failure {
     const rule = flow.lane === '' ? undefined : this.lanes.byTag.get(flow.lane);
     const own = rule ? this.tagged(rule.tag) : NONE;
-    const base = rule?.lane.spec.fallback === 'none' ? NONE : this.tagged('');
+    const base = rule?.lane.spec.fallback === 'none' ? NONE : this.tagged(this.baseTag);
 
     let candidates = usable(own, earlier) ?? usable(base, earlier);
     // With every instance ejected, trying one is better than certain failure.

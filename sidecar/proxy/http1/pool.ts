@@ -44,10 +44,21 @@ export class Http1Pool implements Keeper, Sweepable {
       throw new Failure(400, 'malformed', 'malformed request: a space or control character in its target');
     }
     const call = new Http1Call(request, body, receiver);
-    const connection = request.upgrade === undefined ? this.idle.pop() : undefined;
-    if (connection) call.attach(connection);
-    else void this.connect(call);
+    if (this.options.cap) this.options.cap.admit(this, call);
+    else if (!this.reuse(call)) void this.connect(call);
     return call;
+  }
+
+  reuse(call: Http1Call): boolean {
+    const connection = call.request.upgrade === undefined ? this.idle.pop() : undefined;
+    if (connection) call.attach(connection);
+    return connection !== undefined;
+  }
+
+  shed(): boolean {
+    const oldest = this.idle[0];
+    oldest?.destroy();
+    return oldest !== undefined;
   }
 
   keep(connection: ClientConnection): void {
@@ -60,6 +71,7 @@ export class Http1Pool implements Keeper, Sweepable {
     this.idle.push(connection);
     if (!this.sweeping) startSweeping(this);
     this.sweeping = true;
+    if (this.options.cap) process.nextTick(this.options.cap.advance);
   }
 
   forget(connection: ClientConnection, byUpstream: boolean): void {
@@ -90,7 +102,7 @@ export class Http1Pool implements Keeper, Sweepable {
     this.idleLimitMs = Math.min(this.idleLimitMs, upstreamLimitMs - 2 * SWEEP_MS);
   }
 
-  private async connect(call: Http1Call): Promise<void> {
+  async connect(call: Http1Call, onGone?: () => void): Promise<void> {
     let connection: ClientConnection | undefined;
     // A connection that may become a tunnel has to stay an ordinary stream.
     const streams = call.request.upgrade !== undefined;
@@ -101,8 +113,10 @@ export class Http1Pool implements Keeper, Sweepable {
     try {
       const socket = await dial(this.address, this.options, streams ? undefined : { buffer: readBuffer, callback });
       connection = new ClientConnection(socket, this);
+      if (onGone) socket.once('close', onGone);
       if (streams) socket.on('data', connection.onData);
     } catch (error) {
+      onGone?.();
       call.takeReceiver()?.fail(error as CallError);
       return;
     }

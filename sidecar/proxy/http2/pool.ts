@@ -2,7 +2,7 @@ import type { ClientHttp2Session, Settings } from 'node:http2';
 import { formatAddress } from '../../../core/address.js';
 import type { Address } from '../../../core/address.js';
 import { dial } from '../dial.js';
-import type { DialOptions } from '../dial.js';
+import type { OriginOptions } from '../origin.js';
 import { startSweeping, stopSweeping, SWEEP_MS } from '../sweeper.js';
 import type { Sweepable } from '../sweeper.js';
 import { SESSION_WINDOW, sessionOptions } from './fields.js';
@@ -26,14 +26,16 @@ export interface Lease {
 export class Http2Pool implements Sweepable {
   readonly authority: string;
   readonly scheme: string;
+  private readonly maxRequests: number;
   private leases: Lease[] = [];
   private connecting: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly address: Address,
-    private readonly options: DialOptions,
+    private readonly options: OriginOptions,
   ) {
     this.authority = formatAddress(address);
+    this.maxRequests = options.maxRequestsPerConnection ?? MAX_REQUESTS;
     this.scheme = options.tls ? 'https' : 'http';
   }
 
@@ -41,7 +43,7 @@ export class Http2Pool implements Sweepable {
   available(): Lease | undefined {
     return this.leases.find(
       ({ session, streams, maxStreams, requests }) =>
-        streams < maxStreams && requests < MAX_REQUESTS && !session.closed && !session.destroyed,
+        streams < maxStreams && requests < this.maxRequests && !session.closed && !session.destroyed,
     );
   }
 
@@ -54,6 +56,7 @@ export class Http2Pool implements Sweepable {
     for (const lease of this.leases) {
       lease.idleMs = lease.streams > 0 ? 0 : lease.idleMs + SWEEP_MS;
       if (lease.idleMs > IDLE_TIMEOUT_MS) lease.session.destroy();
+      else if (lease.streams === 0 && lease.requests >= this.maxRequests) lease.session.close();
     }
     this.leases = this.leases.filter(({ session }) => !session.destroyed);
     if (this.leases.length === 0) stopSweeping(this);
