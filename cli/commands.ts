@@ -5,6 +5,7 @@ export const commands: Record<string, { summary: string; load(): Promise<{ comma
   demo: { summary: 'Run a gateway and five services on this machine, to try lanes', load: () => import('./demo.js') },
   sidecar: { summary: "Route one application's traffic by lane", load: () => import('./sidecar.js') },
   gateway: { summary: 'Serve Ingress routes and put requests in lanes', load: () => import('./gateway.js') },
+  capture: { summary: "Redirect this network namespace's TCP to its sidecar", load: () => import('./capture.js') },
   apply: { summary: 'Put lane groups, lanes and plugins in the store', load: () => import('./apply.js') },
   get: { summary: 'List resources or instances', load: () => import('./get.js') },
   delete: { summary: 'Remove resources from the store', load: () => import('./delete.js') },

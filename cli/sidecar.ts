@@ -1,9 +1,11 @@
 import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
+import { UserError } from '../core/user-error.js';
 import { Sidecar } from '../sidecar/mesh/sidecar.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
-import { address, duration, number, optional, required, text } from './flags.js';
+import { address, duration, number, optional, required, text, toggle } from './flags.js';
 import type { ValueType } from './flags.js';
+import { list, port } from './list-flags.js';
 
 function label(value: string, given: string): string {
   if (TAG_PATTERN.test(given)) return given;
@@ -22,7 +24,9 @@ export const command = defineCommand({
   flags: {
     service: required(serviceName, "the application's service name"),
     tag: optional(tagName, "the instance's tag; without one it is base"),
-    app: required(address, 'where the application listens'),
+    app: optional(address, 'where the application listens; with --capture, leave it out if it serves no HTTP'),
+    capture: toggle('take the connections that the rules of lanemesh capture redirect'),
+    'http-ports': list(port, "with --capture, the application's other ports that carry HTTP or gRPC"),
     inbound: required(address, 'where requests for the application arrive', { default: '0.0.0.0:15006' }),
     outbound: required(address, "the proxy for the application's own calls; loopback only", {
       default: '127.0.0.1:15001',
@@ -36,9 +40,12 @@ export const command = defineCommand({
   },
   async run(flags) {
     const { service, tag = '', app, inbound, outbound, advertise, weight } = flags;
+    if (!flags.capture && !app) throw new UserError('--app is required (where the application listens)');
+    if (!flags.capture && flags['http-ports'].length > 0) throw new UserError('--http-ports needs --capture');
     const sidecar = await Sidecar.start({
       ...(await dataPlaneOptions(flags)),
       ...{ service, tag, app, inbound, outbound, advertise, weight },
+      capture: flags.capture ? { httpPorts: flags['http-ports'] } : undefined,
       warmupMs: flags.warmup,
       stateDir: flags['state-dir'],
     });

@@ -1,3 +1,4 @@
+import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import type { Exchange, ExchangeHandler } from '../proxy/exchange.js';
 import { fail, Failure } from '../proxy/failure.js';
@@ -17,13 +18,16 @@ import type { LaneMemory } from './lane-memory.js';
 
 export interface InboundOptions {
   self: Identity;
-  app: Address;
+  /** Absent for an application that is not registered, whose requests all come captured. */
+  app: Address | undefined;
   catalog: Catalog;
   memory: LaneMemory;
   observe: Observer;
   /** Called when the application refuses a connection. */
   onAppDown: () => void;
 }
+
+const MAX_OWN_ADDRESSES = 256;
 
 /** The path of a request to the application. */
 export function inboundHandler({ self, app, catalog, memory, observe, onAppDown }: InboundOptions): ExchangeHandler {
@@ -32,10 +36,22 @@ export function inboundHandler({ self, app, catalog, memory, observe, onAppDown 
   const refusal = (status: number, reason: string, message: string, hop: string | undefined) =>
     new Failure(status, reason, message, hop === undefined ? {} : { [REFUSED_HEADER]: hop });
 
-  const application = new FixedDestination(new Endpoint({ ...app, tag: self.tag, weight: 1 }), (cause, flow) => {
+  const unreachable = (cause: string, flow: Flow) => {
     onAppDown();
     return refusal(503, 'unreachable', `${self.service} does not accept connections (${cause})`, flow.hop);
-  });
+  };
+  const destinations = new Map<string, FixedDestination>();
+  const applicationAt = (address: Address): FixedDestination => {
+    const key = formatAddress(address);
+    let destination = destinations.get(key);
+    if (!destination) {
+      if (destinations.size >= MAX_OWN_ADDRESSES) destinations.clear();
+      destination = new FixedDestination(new Endpoint({ ...address, tag: self.tag, weight: 1 }), unreachable);
+      destinations.set(key, destination);
+    }
+    return destination;
+  };
+  const application = app && applicationAt(app);
 
   const deliver: Handler = (flow) => {
     const { exchange, lane } = flow;
@@ -44,7 +60,8 @@ export function inboundHandler({ self, app, catalog, memory, observe, onAppDown 
       memory.enter(ids, lane);
       exchange.onDone(() => memory.leave(ids, lane));
     }
-    forward(flow, application);
+    const { destination } = exchange.peer;
+    forward(flow, destination ? applicationAt(destination) : application!);
   };
 
   let own: Target | undefined;
@@ -87,7 +104,9 @@ export function inboundHandler({ self, app, catalog, memory, observe, onAppDown 
       deliver(flow);
     } else {
       enterLane(flow, entry);
-      if (isRightInstance(flow, target)) {
+      // Instances are registered with one port, so a request to another has nowhere to be handed.
+      const port = exchange.peer.destination?.port;
+      if ((port !== undefined && port !== app?.port) || isRightInstance(flow, target)) {
         deliver(flow);
       } else {
         flow.direction = 'entry';

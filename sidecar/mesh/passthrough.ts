@@ -60,7 +60,7 @@ export class Passthrough {
     }
   }
 
-  private dial(address: Address): Promise<Socket> {
+  dial(address: Address): Promise<Socket> {
     return dial(address, { veto: this.veto, connectTimeoutMs: CONNECT_TIMEOUT_MS });
   }
 }

@@ -8,6 +8,7 @@ import { DataPlane } from '../data-plane.js';
 import type { DataPlaneOptions } from '../data-plane.js';
 import { Listener } from '../proxy/listener.js';
 import { advertisedHost } from './advertised-host.js';
+import type { Capture } from './capture/capture.js';
 import type { Identity } from './identity.js';
 import { inboundHandler } from './inbound.js';
 import { LaneMemory } from './lane-memory.js';
@@ -20,7 +21,10 @@ import { sidecarId } from './sidecar-id.js';
 export interface SidecarOptions extends DataPlaneOptions {
   service: string;
   tag: string;
-  app: Address;
+  /** Without one, which takes `capture`, nothing is registered. */
+  app?: Address;
+  /** Whether redirected connections arrive. The port of `app` carries HTTP, and so do `httpPorts`. */
+  capture?: { httpPorts: number[] };
   inbound: Address;
   outbound: Address;
   /** The host to register, when it is not the inbound listener's. */
@@ -38,22 +42,24 @@ export class Sidecar {
   readonly inbound: Listener;
   readonly outbound: Listener;
   private readonly memory = new LaneMemory();
-  private readonly presence: Presence;
+  private readonly presence: Presence | undefined;
+  private readonly capture: Capture | undefined;
   private openCalls = 0;
   private finishedCalls = 0;
 
   private constructor(
     private readonly options: SidecarOptions,
     private readonly self: Identity,
+    captureClass: typeof Capture | undefined,
   ) {
     const { app, limits, store } = options;
     const { memory } = this;
     const plane = (this.plane = new DataPlane(
       options,
-      () => this.presence.registered || 'the application is not registered',
+      () => !this.presence || this.presence.registered || 'the application is not registered',
     ));
     const { catalog, observe } = plane;
-    this.presence = new Presence(app, () => store.register(this.instance()));
+    this.presence = app && new Presence(app, () => store.register(this.instance(app)));
 
     const passthrough = new Passthrough((socket) =>
       reaches(socket, this.outbound.address) ? "that is this sidecar's own outbound listener" : undefined,
@@ -72,10 +78,13 @@ export class Sidecar {
 
     this.inbound = new Listener({
       limits,
-      handle: inboundHandler({ self, app, catalog, memory, observe, onAppDown: () => this.presence.check() }),
+      accept: captureClass && ((socket, peer) => this.capture?.acceptInbound(socket, peer)),
+      opaque: (socket, destination) => void passthrough.relay(socket, destination),
+      handle: inboundHandler({ self, app, catalog, memory, observe, onAppDown: () => this.presence?.check() }),
     });
     this.outbound = new Listener({
       limits,
+      accept: captureClass && ((socket, peer) => this.capture?.acceptOutbound(socket, peer)),
       opaque: (socket, destination) => void passthrough.relay(socket, destination),
       handle: outboundHandler({
         self,
@@ -91,21 +100,30 @@ export class Sidecar {
         serve: (tunnel, peer) => this.outbound.serve(tunnel, peer),
       }),
     });
+    if (!captureClass) return;
+    const { inbound, outbound } = this;
+    const httpPorts = new Set([...(options.capture?.httpPorts ?? []), ...(app ? [app.port] : [])]);
+    this.capture = new captureClass({ self, catalog, passthrough, inbound, outbound, httpPorts, hasApp: !!app });
   }
 
-  static async start(options: SidecarOptions): Promise<Sidecar> {
+  static async start(given: SidecarOptions): Promise<Sidecar> {
+    const captured = given.capture && (await import('./capture/settings.js')).underCapture(given);
+    const options = captured ?? given;
     const { namespace, service, tag, app, inbound, outbound } = options;
     if (!isLoopback(outbound.host)) {
       throw new UserError('--outbound must be a loopback address: anyone who reaches it can use it as a proxy');
     }
     for (const [flag, own] of Object.entries({ inbound, outbound })) {
-      if (own.port === app.port && (own.host === app.host || (isWildcard(own.host) && isLoopback(app.host)))) {
+      if (own.port === app?.port && (own.host === app.host || (isWildcard(own.host) && isLoopback(app.host)))) {
         throw new UserError(`--app is the same address as --${flag}, so the sidecar would forward to itself`);
       }
     }
-    const sidecar = new Sidecar(options, { namespace, service, tag, id: await sidecarId(options.stateDir) });
+    const self = { namespace, service, tag, id: await sidecarId(options.stateDir) };
+    const sidecar = new Sidecar(options, self, captured && (await import('./capture/capture.js')).Capture);
+    if (captured) await sidecar.capture?.checkIds(captured.advertise);
     await sidecar.plane.start({ inbound: [sidecar.inbound, inbound], outbound: [sidecar.outbound, outbound] });
-    sidecar.presence.check();
+    await sidecar.capture?.listen();
+    sidecar.presence?.check();
     return sidecar;
   }
 
@@ -114,15 +132,18 @@ export class Sidecar {
     const { drainDelayMs, drainTimeoutMs } = this.options;
     const deadline = performance.now() + drainTimeoutMs;
     const remaining = () => Math.max(deadline - performance.now(), 0);
-    const wasRegistered = this.presence.registered;
+    const wasRegistered = this.presence?.registered;
     log.info('leaving the store and draining');
     this.plane.stopping = this.inbound.draining = true;
-    await Promise.race([this.presence.leave(), sleep(remaining() / 4, undefined, { ref: false })]);
+    await Promise.race([this.presence?.leave(), sleep(remaining() / 4, undefined, { ref: false })]);
     // Callers go on sending until the store has told them.
     if (wasRegistered) await sleep(Math.min(drainDelayMs, remaining()));
+    // Under capture every port of the application is behind the inbound listener, and its probes too.
+    if (this.capture) await this.untilAppIsDone(remaining);
     await this.inbound.close(remaining());
-    await this.untilAppIsDone(remaining);
-    await this.outbound.close(Math.min(drainDelayMs, remaining()));
+    if (!this.capture) await this.untilAppIsDone(remaining);
+    const graceMs = Math.min(drainDelayMs, remaining());
+    await Promise.all([this.outbound.close(graceMs), this.capture?.close(graceMs)]);
     this.memory.close();
     await this.plane.close();
   }
@@ -132,17 +153,18 @@ export class Sidecar {
     let quietSince = performance.now();
     let seen = this.finishedCalls;
     while (remaining() > 0) {
-      const listening = (await acceptsConnections(this.options.app)) !== false;
-      if (listening || this.openCalls > 0 || seen !== this.finishedCalls) quietSince = performance.now();
+      const { app } = this.options;
+      const listening = await (this.capture?.appIsRunning() ?? (app && acceptsConnections(app)));
+      if (listening !== false || this.openCalls > 0 || seen !== this.finishedCalls) quietSince = performance.now();
       else if (performance.now() - quietSince >= this.options.drainDelayMs) return;
       seen = this.finishedCalls;
       await sleep(APP_POLL_MS);
     }
   }
 
-  private instance(): Instance {
+  private instance(app: Address): Instance {
     const { namespace, service, tag, id } = this.self;
-    const { app, advertise, weight, warmupMs } = this.options;
+    const { advertise, weight, warmupMs } = this.options;
     const host = advertise ?? advertisedHost(this.inbound.address.host);
     const admin = this.plane.admin.address;
     // An application that registers itself, as Spring's do, gives the machine's address even when it is reached on loopback.
@@ -151,7 +173,7 @@ export class Sidecar {
       namespace,
       service,
       host,
-      port: this.inbound.address.port,
+      port: this.capture ? app.port : this.inbound.address.port,
       tag,
       weight,
       healthy: true,

@@ -27,6 +27,9 @@ export class Catalog implements StoreListener {
   /** Resolves when the resources that were last delivered are in force. */
   compiled: Promise<void> = Promise.resolve();
 
+  /** Under capture, a sidecar's own connection to its instance's address would skip its inbound listener. */
+  detour: ((endpoint: EndpointSpec) => EndpointSpec) | undefined;
+
   private readonly services = new Map<string, { name: string; instances: readonly Instance[] }>();
   /** Services that had instances and now have none: a call to one gets a 503, and does not leave the mesh. */
   private readonly emptied = new Set<string>();
@@ -186,7 +189,9 @@ export class Catalog implements StoreListener {
   private target(key: string, describe: () => TargetSpec): Target {
     const built = this.targets.get(key);
     if (built?.version === this.version) return built.target;
-    const target = new Target(describe(), built?.target);
+    const spec = describe();
+    if (this.detour) spec.endpoints = spec.endpoints.map(this.detour);
+    const target = new Target(spec, built?.target);
     this.targets.set(key, { target, version: this.version });
     return target;
   }

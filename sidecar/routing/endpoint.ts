@@ -11,6 +11,8 @@ export interface EndpointSpec extends Address {
   warmup?: Instance['warmup'];
   /** The value of the hop header, when a sidecar answers here. */
   hop?: string;
+  /** Where to connect, when that is not its address. */
+  via?: Address;
 }
 
 const FAILURES_TO_EJECT = 5;
@@ -43,7 +45,10 @@ export class Endpoint {
     options?: OriginOptions,
   ) {
     const { host, port, tag, hop } = spec;
-    this.origin = new Origin({ host, port }, hop ? { idleTimeoutMs: SIDECAR_IDLE_MS, ...options } : options);
+    this.origin = new Origin(
+      spec.via ?? { host, port },
+      hop ? { idleTimeoutMs: SIDECAR_IDLE_MS, ...options } : options,
+    );
     this.address = formatAddress(spec);
     this.tag = tag;
     this.hop = hop;

@@ -17,6 +17,11 @@ export interface RouteName {
   path: string;
 }
 
+/** The part of a trace span that a plugin may use. */
+export interface FlowSpan {
+  setAttribute(key: string, value: string | number | boolean): unknown;
+}
+
 /** An exchange, with what routing has decided about it so far. */
 export class Flow {
   /** The lane that the request is in; empty for base. */
@@ -39,6 +44,8 @@ export class Flow {
   hop: string | undefined = undefined;
   /** More fields for its entry in the access log. */
   logFields: Record<string, unknown> | undefined = undefined;
+  /** Its server span, when the request is sampled. It takes attributes until the exchange's `onDone` observers have run. */
+  span: FlowSpan | undefined = undefined;
   readonly startedAt = performance.now();
 
   constructor(
