@@ -11,5 +11,7 @@ export interface ManifestChecks {
 }
 
 export const manifestChecks: ManifestChecks = {
+  plugin: async (plugin, sourceText) =>
+    (await import('../sidecar/plugins/check-plugin.js')).checkPlugin(plugin, { sourceText }),
   kinds: new Map([]),
 };

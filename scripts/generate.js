@@ -13,6 +13,7 @@ import './build.js';
 const generators = [
   // One a line.
   './generators/resource-fields.js',
+  './generators/plugin-fields.js',
 ];
 
 const root = join(import.meta.dirname, '..');

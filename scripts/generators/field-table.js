@@ -30,6 +30,7 @@ function typeOf(field) {
 }
 
 function rowsOf(schema, prefix, stopAt) {
+  if (schema.title === 'credential') return [];
   if (formsOf(schema)) return formsOf(schema).flatMap((form) => rowsOf(form, prefix, stopAt));
   if (schema.items) return rowsOf(schema.items, `${prefix}[]`, stopAt);
   if (schema.additionalProperties && !schema.properties)

@@ -51,6 +51,12 @@ export abstract class Exchange implements ResponseSink {
     else this.observers = [observer];
   }
 
+  /** Like `onDone`, but after all of its observers, so that a log sees what they have noted. */
+  afterDone(observer: () => void): void {
+    if (this.outcome) observer();
+    else this.onDone(() => this.observers!.push(observer));
+  }
+
   abstract inform(head: ResponseHead): void;
   abstract start(head: ResponseHead, source?: Source): void;
   abstract write(chunk: Buffer): boolean;

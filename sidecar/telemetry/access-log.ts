@@ -20,7 +20,7 @@ export function accessLog(metrics: Metrics): Observer {
   return (flow) => {
     const { exchange } = flow;
     const { method, authority, target, version, headers } = exchange.request;
-    exchange.onDone(() => {
+    exchange.afterDone(() => {
       if (process.stdout.writableLength > MAX_BACKLOG_BYTES) {
         dropped.value++;
         return;

@@ -1,0 +1,12 @@
+// The field table of each plugin's page.
+import { pluginTypes } from '../../dist/sidecar/plugins/plugin-types.js';
+import { fieldTable } from './field-table.js';
+
+export default () =>
+  Promise.all(
+    pluginTypes.map(async ({ name, load }) => ({
+      file: `docs/plugins/${name}.md`,
+      section: 'fields',
+      content: fieldTable((await load()).plugin.schema),
+    })),
+  );

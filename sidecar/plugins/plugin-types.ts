@@ -1,0 +1,24 @@
+import type { PluginDefinition } from './plugin.js';
+
+export interface PluginType {
+  /** A Plugin's `spec.type`, and the name of its page in docs/plugins/. */
+  name: string;
+  load(): Promise<{ plugin: PluginDefinition }>;
+  /** Requests must not pass without it: while it cannot be built, they are refused. */
+  protective?: boolean;
+  /** Every Plugin of this type that applies to a request runs. Otherwise only the most specific one does. */
+  cumulative?: boolean;
+}
+
+/** Every plugin, in the order that a request meets them. A response meets them in reverse. */
+export const pluginTypes: readonly PluginType[] = [
+  // frontend-gray may change the lane, which the others are chosen by.
+
+  // The loggers see what the client sent and what it got, cache hits and refusals included.
+
+  // ai-statistics measures what the client got.
+
+  // The caches keep a response only after the plugins below have checked it.
+
+  // ai-data-masking, then ai-json-resp, which may ask more than once, then ai-proxy-multi, which answers.
+];
