@@ -1,4 +1,6 @@
+import { join } from 'node:path';
 import { openStore } from '../core/store/open-store.js';
+import { withSavedState } from '../core/store/saved-state.js';
 import type { DataPlaneOptions } from '../sidecar/data-plane.js';
 import { storeFlag } from './command.js';
 import { address, duration, number, optional, required, text, toggle } from './flags.js';
@@ -26,8 +28,9 @@ export function dataPlaneFlags(defaults: { admin: string; idleTimeout: string })
 export async function dataPlaneOptions(
   flags: FlagValues<ReturnType<typeof dataPlaneFlags>>,
 ): Promise<DataPlaneOptions> {
+  const [store, stateDir] = [await openStore(flags.store), flags['state-dir']];
   return {
-    store: await openStore(flags.store),
+    store: stateDir === undefined ? store : withSavedState(store, join(stateDir, 'store.json')),
     namespace: flags.namespace,
     admin: flags.admin,
     accessLog: flags['access-log'],

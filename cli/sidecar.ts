@@ -32,6 +32,7 @@ export const command = defineCommand({
       default: '127.0.0.1:15001',
     }),
     advertise: optional(text('HOST'), "the address to register, when it is not the inbound listener's"),
+    'register-as': optional(serviceName, 'also register in Nacos under this name, where Spring clients find it'),
     weight: required(number(0, 10_000), "the instance's share of requests, relative to others with its tag", {
       default: '1',
     }),
@@ -48,6 +49,7 @@ export const command = defineCommand({
       capture: flags.capture ? { httpPorts: flags['http-ports'] } : undefined,
       warmupMs: flags.warmup,
       stateDir: flags['state-dir'],
+      registerAs: flags['register-as'],
     });
     await untilStopped();
     await sidecar.stop();

@@ -92,7 +92,10 @@ class SavedWatch implements StoreListener {
       documents: this.reported,
     }));
     const { settleMs } = this.store;
-    if (!savedIsCurrent || !settleMs) return this.release();
+    if (!savedIsCurrent || !settleMs) {
+      this.release();
+      return;
+    }
 
     if (!this.holding) this.hold();
     const owned = [...this.services.values()].flatMap(({ live }) => live.filter(({ sidecar }) => sidecar));

@@ -69,7 +69,7 @@ export class PictureSaver {
     if (!this.dirty) return;
     this.dirty = false;
     try {
-      await mkdir(dirname(this.file), { recursive: true });
+      await mkdir(dirname(this.file), { recursive: true, mode: 0o700 });
       await writeWhole(this.file, JSON.stringify({ formatVersion: FORMAT_VERSION, ...this.picture() }));
       this.failing = false;
     } catch (error) {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatAddress, isLoopback, isWildcard } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { log } from '../../core/log.js';
-import type { Instance } from '../../core/store/store.js';
+import type { Instance, Registration } from '../../core/store/store.js';
 import { UserError } from '../../core/user-error.js';
 import { DataPlane } from '../data-plane.js';
 import type { DataPlaneOptions } from '../data-plane.js';
@@ -32,6 +32,8 @@ export interface SidecarOptions extends DataPlaneOptions {
   weight: number;
   warmupMs: number;
   stateDir?: string;
+  /** A second name, among the applications' own registrations. */
+  registerAs?: string;
 }
 
 const APP_POLL_MS = 100;
@@ -52,14 +54,14 @@ export class Sidecar {
     private readonly self: Identity,
     captureClass: typeof Capture | undefined,
   ) {
-    const { app, limits, store } = options;
+    const { app, limits } = options;
     const { memory } = this;
     const plane = (this.plane = new DataPlane(
       options,
       () => !this.presence || this.presence.registered || 'the application is not registered',
     ));
     const { catalog, observe } = plane;
-    this.presence = app && new Presence(app, () => store.register(this.instance(app)));
+    this.presence = app && new Presence(app, () => this.register(app));
 
     const passthrough = new Passthrough((socket) =>
       reaches(socket, this.outbound.address) ? "that is this sidecar's own outbound listener" : undefined,
@@ -118,11 +120,16 @@ export class Sidecar {
         throw new UserError(`--app is the same address as --${flag}, so the sidecar would forward to itself`);
       }
     }
+    if (options.registerAs !== undefined && !options.store.registerAs) {
+      throw new UserError('--register-as needs a Nacos store: --store nacos://HOST:8848');
+    }
     const self = { namespace, service, tag, id: await sidecarId(options.stateDir) };
     const sidecar = new Sidecar(options, self, captured && (await import('./capture/capture.js')).Capture);
     if (captured) await sidecar.capture?.checkIds(captured.advertise);
     await sidecar.plane.start({ inbound: [sidecar.inbound, inbound], outbound: [sidecar.outbound, outbound] });
     await sidecar.capture?.listen();
+    // It lasts until the store is closed, so it covers the application's whole life.
+    if (app) void options.store.reserve?.(sidecar.instance(app));
     sidecar.presence?.check();
     return sidecar;
   }
@@ -160,6 +167,18 @@ export class Sidecar {
       seen = this.finishedCalls;
       await sleep(APP_POLL_MS);
     }
+  }
+
+  private async register(app: Address): Promise<Registration> {
+    const { store, registerAs } = this.options;
+    const instance = this.instance(app);
+    const second = registerAs === undefined ? undefined : store.registerAs?.(registerAs, instance);
+    const both = await Promise.all([store.register(instance), second]);
+    return {
+      async deregister() {
+        await Promise.all(both.map(async (each) => each?.deregister()));
+      },
+    };
   }
 
   private instance(app: Address): Instance {

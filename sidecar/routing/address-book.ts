@@ -17,8 +17,8 @@ function addressesOf(instance: Instance): string[] {
 }
 
 /** Whether a sidecar made this registration, and not the application behind it. */
-export function isSidecars({ sidecar, service }: Instance): boolean {
-  return sidecar !== undefined && (sidecar.service ?? service) === service;
+export function isSidecars({ sidecar, service, application }: Instance): boolean {
+  return !application && sidecar !== undefined && (sidecar.service ?? service) === service;
 }
 
 /** Which instance is at an address, or lately was. */

@@ -106,7 +106,10 @@ export class Mesh {
   async settled(sidecars = [...this.proxies].filter((proxy) => proxy.inbound)) {
     for (const proxy of this.proxies) {
       const ports = async () =>
-        Object.values((await proxy.config()).services).flatMap((list) => list.map((it) => it.port));
+        Object.values((await proxy.config()).services)
+          .flat()
+          .filter((it) => it.healthy)
+          .map((it) => it.port);
       await eventually(async () =>
         expect(await ports()).toEqual(expect.arrayContaining(sidecars.map((it) => it.inbound))),
       );

@@ -1,0 +1,136 @@
+import { log, messageOf } from '../../log.js';
+import { UserError } from '../../user-error.js';
+import type { DocumentName, Documents, Instance, Registration, Store, StoreListener } from '../store.js';
+import { existingServices, forEachAtOnce, listedServices, membersOf } from './catalog.js';
+import { DocumentWatch, readDocument, updateDocument } from './configs.js';
+import { InstanceWatch } from './instance-watch.js';
+import { Link } from './link.js';
+import { parseNacosUrl } from './nacos-url.js';
+import type { NacosOptions } from './nacos-url.js';
+import { applicationHost, meshHost, meshServiceName } from './records.js';
+import { Registrations } from './registrations.js';
+import { ServiceView } from './service-view.js';
+import type { Session } from './session.js';
+import { withWriteLock } from './write-lock.js';
+
+/** How long closing waits for a server that has stopped answering. */
+const CLOSE_MS = 3000;
+
+/** Instances in Nacos's naming service, and documents in its config service. */
+class NacosStore implements Store {
+  readonly settleMs: number;
+  private readonly link: Link;
+  private readonly registrations: Registrations;
+  private writing: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly options: NacosOptions) {
+    this.settleMs = options.settleMs;
+    this.link = new Link(options);
+    this.registrations = new Registrations(this.link, options.group);
+  }
+
+  get connected(): boolean {
+    return this.link.session !== undefined;
+  }
+
+  watch(listener: StoreListener): Promise<void> {
+    const instances = new InstanceWatch(this.options, listener);
+    const documents = new DocumentWatch(this.settleMs, {
+      document(name, items) {
+        if (name === 'resources') instances.setListed(listedServices(items as Documents['resources']));
+        listener.document(name, items);
+      },
+    });
+    return new Promise((resolve) => {
+      // Lane groups come first, because they say where applications' services belong.
+      this.link.follow(
+        (session) =>
+          void documents
+            .follow(session)
+            .then(() => instances.follow(session))
+            .then(resolve),
+      );
+    });
+  }
+
+  register(instance: Instance): Promise<Registration> {
+    return this.registrations.add(this.nameOf(instance), meshHost(instance));
+  }
+
+  reserve(instance: Instance): Promise<Registration> {
+    return this.registrations.add(this.nameOf(instance), meshHost({ ...instance, healthy: false }), { beneath: true });
+  }
+
+  registerAs(name: string, instance: Instance): Promise<Registration> {
+    return this.registrations.add({ group: this.options.appGroup, name }, applicationHost(instance));
+  }
+
+  instances(): Promise<Instance[]> {
+    return this.explained(async (session) => {
+      const listed = listedServices(
+        await readDocument(session, 'resources').catch((error: unknown) => {
+          if (!(error instanceof UserError)) throw error;
+          log.warn('lane groups cannot be read, so applications may be shown in the wrong namespace', { error });
+          return [];
+        }),
+      );
+      const view = new ServiceView(this.options.appNamespace);
+      view.setListed(listed);
+      await forEachAtOnce(await existingServices(session, this.options, listed), async (service) => {
+        const members = membersOf(this.options, service, await session.query(service));
+        view.set(service.name, service.group !== this.options.group, members);
+      });
+      return view.changes(0).flatMap(({ instances }) => instances);
+    });
+  }
+
+  read<Name extends DocumentName>(name: Name): Promise<Documents[Name]> {
+    return this.explained((session) => readDocument(session, name));
+  }
+
+  update<Name extends DocumentName>(name: Name, change: (items: Documents[Name]) => Documents[Name]): Promise<void> {
+    const callersErrors = new Set<unknown>();
+    const watchedChange = (items: Documents[Name]) => {
+      try {
+        return change(items);
+      } catch (error) {
+        callersErrors.add(error);
+        throw error;
+      }
+    };
+    const lock = { group: `${this.options.group}_LOCKS`, name };
+    const write = (session: Session) =>
+      withWriteLock(session, lock, () => updateDocument(session, name, watchedChange));
+    // In turn, because a connection holds one claim to a lock.
+    const written = this.writing.then(() => this.explained(write, callersErrors));
+    this.writing = written.catch(() => undefined);
+    return written;
+  }
+
+  async close(): Promise<void> {
+    const timer = setTimeout(() => void this.link.close(), CLOSE_MS);
+    await this.registrations.clear();
+    clearTimeout(timer);
+    await this.link.close();
+  }
+
+  private nameOf({ namespace, service }: Instance) {
+    return { group: this.options.group, name: meshServiceName(namespace, service) };
+  }
+
+  private async explained<Result>(
+    work: (session: Session) => Promise<Result>,
+    untouched?: Set<unknown>,
+  ): Promise<Result> {
+    try {
+      return await work(await this.link.connect());
+    } catch (error) {
+      if (error instanceof UserError || untouched?.has(error)) throw error;
+      throw new UserError(`cannot use the store ${this.options.name}: ${messageOf(error)}`);
+    }
+  }
+}
+
+export function openNacosStore(url: string): Store {
+  return new NacosStore(parseNacosUrl(url, process.env));
+}
