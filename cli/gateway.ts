@@ -1,3 +1,4 @@
+import { announceGateway } from '../sidecar/gateway/announce.js';
 import { Gateway } from '../sidecar/gateway/gateway.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
@@ -10,11 +11,13 @@ export const command = defineCommand({
     ...dataPlaneFlags({ admin: '127.0.0.1:15021', idleTimeout: '15m' }),
   },
   async run(flags) {
+    const options = await dataPlaneOptions(flags);
     const gateway = await Gateway.start({
-      ...(await dataPlaneOptions(flags)),
+      ...options,
       listen: flags.listen,
       routes: flags.routes,
     });
+    void announceGateway(options.store, flags.listen, gateway.plane.admin.address);
     await untilStopped();
     await gateway.stop();
   },

@@ -47,6 +47,10 @@ export class DataPlane {
     metrics.gauge('lanemesh_store_connected', 'Whether the store can be reached.', [], () => [
       [[], Number(options.store.connected)],
     ]);
+    metrics.gauge('lanemesh_config_revision', 'A hash of the lanes and plugins in force.', [], () => [
+      [[], catalog.revision],
+    ]);
+    metrics.gauge('lanemesh_uptime_seconds', 'How long the process has run.', [], () => [[[], process.uptime()]]);
 
     const verdict = (state: true | string) => (state === true ? text(200, 'ok') : text(503, state));
     const started = () => this.started || 'waiting for the store';

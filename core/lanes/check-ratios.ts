@@ -16,14 +16,22 @@ export interface Excess {
   shares: Share[];
 }
 
+/** A rollout needs room for its largest step. */
+function largestShare({ spec }: Lane): Omit<Share, 'lane'> {
+  const steps = spec.rollout?.steps.map(({ ratio }, i) => ({ ratio, path: ['spec', 'rollout', 'steps', i, 'ratio'] }));
+  const written = { ratio: spec.ratio ?? 0, path: ['spec', 'ratio'] };
+  return steps?.reduce((most, step) => (step.ratio > most.ratio ? step : most), written) ?? written;
+}
+
 function routesOf(lane: Lane): (LaneRoute & Share)[] {
   const routes: LaneRoute[] = lane.spec.routes ?? [{}];
   return orderedRoutes(
     routes.map((route, index) => ({
       ...route,
       lane,
-      ratio: route.ratio ?? lane.spec.ratio ?? 0,
-      path: route.ratio === undefined ? ['spec', 'ratio'] : ['spec', 'routes', index, 'ratio'],
+      ...(route.ratio === undefined
+        ? largestShare(lane)
+        : { ratio: route.ratio, path: ['spec', 'routes', index, 'ratio'] }),
     })),
   );
 }

@@ -4,6 +4,7 @@ import { isMapping, quoted } from './field-problem.js';
 import { acrossFields, exactlyOne, hostPattern, percentage, textLike, wholeNumber } from './field-schemas.js';
 import { namespaceName, resourceName, serviceName, tagName } from './field-schemas.js';
 import { didYouMean } from './likely-word.js';
+import { rolloutSchema, routesFollowRollout } from './rollout-schema.js';
 import { BASE, TAG_PATTERN } from './tag.js';
 
 // The data plane imports only the types from here, so that a sidecar never loads zod.
@@ -116,8 +117,11 @@ export const laneSchema = resource(
         .optional()
         .describe('One header, cookie or query parameter. The same value always falls on the same side of `ratio`.'),
       routes: z.array(route).min(1).optional().describe('Limits `match` and `ratio` to these hosts and paths.'),
+      rollout: rolloutSchema
+        .optional()
+        .describe('Raises the ratio in steps, and turns the lane off if it does worse than base.'),
     })
-    .check(routesDiffer),
+    .check(routesDiffer, routesFollowRollout),
 )
   .check(nameServesAsTag)
   .describe('Which requests go to the instances with one tag.');
@@ -150,4 +154,5 @@ export type Plugin = z.output<typeof pluginSchema>;
 export type Resource = LaneGroup | Lane | Plugin;
 export type Condition = z.output<typeof conditionSchema>;
 export type ValueSource = z.output<typeof valueSourceSchema>;
+export type Rollout = z.output<typeof rolloutSchema>;
 export type LaneRoute = z.output<typeof route>;

@@ -2,7 +2,7 @@ import { messageOf } from '../log.js';
 import { UserError } from '../user-error.js';
 import type { DocumentName, Documents } from './store.js';
 
-export const documentNames: readonly DocumentName[] = ['resources', 'services'];
+export const documentNames: readonly DocumentName[] = ['resources', 'services', 'rollouts'];
 
 /** Raised only for a change that an older reader would misread. New fields need no new version: readers ignore them. */
 const FORMAT_VERSION = 1;

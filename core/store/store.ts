@@ -1,4 +1,5 @@
 import type { Resource } from '../lanes/resources.js';
+import type { RolloutState } from '../lanes/rollout-state.js';
 
 /** One running copy of a service. */
 export interface Instance {
@@ -53,6 +54,7 @@ export interface ClusterService {
 export interface Documents {
   resources: Resource[];
   services: ClusterService[];
+  rollouts: RolloutState[];
 }
 export type DocumentName = keyof Documents;
 

@@ -2,8 +2,11 @@ import { canonicalHost, parseAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { LaneTable } from '../../core/lanes/lane-table.js';
 import type { Resource } from '../../core/lanes/resources.js';
+import { resourcesInForce, revisionOf } from '../../core/lanes/rollout-state.js';
+import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import { serviceKey } from '../../core/lanes/tag.js';
 import { log } from '../../core/log.js';
+import { GATEWAY_NAMESPACE } from '../../core/store/gateways.js';
 import type { ClusterService, DocumentName, Documents, Instance, StoreListener } from '../../core/store/store.js';
 import { AddressBook, addressKey, isSidecars } from './address-book.js';
 import { ClusterServices } from './cluster-services.js';
@@ -21,7 +24,9 @@ const QUALIFIED_NAME = /^([^.]+)\.([^.]+)(?:\.svc(?:\..+)?)?$/;
 /** What the store has said, arranged for routing. Targets are built when first asked for, and again after a change. */
 export class Catalog implements StoreListener {
   lanes = LaneTable.empty;
+  /** With each rollout's state laid over its lane. */
   resources: readonly Resource[] = [];
+  revision = revisionOf([]);
   /** Rises with every change, so that whoever caches a target knows when to ask again. */
   version = 0;
   /** Resolves when the resources that were last delivered are in force. */
@@ -30,6 +35,8 @@ export class Catalog implements StoreListener {
   /** Under capture, a sidecar's own connection to its instance's address would skip its inbound listener. */
   detour: ((endpoint: EndpointSpec) => EndpointSpec) | undefined;
 
+  private written: readonly Resource[] = [];
+  private rollouts: readonly RolloutState[] = [];
   private readonly services = new Map<string, { name: string; instances: readonly Instance[] }>();
   /** Services that had instances and now have none: a call to one gets a 503, and does not leave the mesh. */
   private readonly emptied = new Set<string>();
@@ -48,6 +55,7 @@ export class Catalog implements StoreListener {
   }
 
   instances(namespace: string, service: string, instances: Instance[]): void {
+    if (namespace === GATEWAY_NAMESPACE) return;
     const key = serviceKey(namespace, service);
     const before = this.services.get(key)?.instances;
     this.book.replace(before ?? [], instances);
@@ -65,9 +73,11 @@ export class Catalog implements StoreListener {
   }
 
   document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
-    if (name === 'resources') {
+    if (name === 'resources' || name === 'rollouts') {
+      if (name === 'resources') this.written = items as Resource[];
+      else this.rollouts = items as RolloutState[];
       this.compiled = this.compiled
-        .then(() => this.compile(items as Resource[]))
+        .then(() => this.compile(name === 'resources'))
         .catch((error: unknown) => log.error('cannot apply the resources in the store', { error }));
     } else if (name === 'services') {
       this.cluster = new ClusterServices(items as ClusterService[]);
@@ -196,14 +206,18 @@ export class Catalog implements StoreListener {
     return target;
   }
 
-  private async compile(resources: Resource[]): Promise<void> {
+  private async compile(rewritten: boolean): Promise<void> {
+    const resources = resourcesInForce(this.written, this.rollouts);
+    // Most news of a rollout is its progress, which changes no route.
+    if (!rewritten && JSON.stringify(resources) === JSON.stringify(this.resources)) return;
     const lanes = await LaneTable.compile(resources, (resource, error) =>
       log.error('ignoring a resource in the store', { resource: resource.metadata, error }),
     );
     this.lanes = lanes;
     this.resources = resources;
+    this.revision = revisionOf(resources);
     this.changed();
-    for (const observer of this.resourceObservers) await observer(resources);
+    if (rewritten) for (const observer of this.resourceObservers) await observer(resources);
   }
 
   private changed(): void {
