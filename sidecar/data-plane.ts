@@ -10,11 +10,15 @@ import { Catalog } from './routing/catalog.js';
 import type { Observer } from './routing/flow.js';
 import { Metrics } from './telemetry/metrics.js';
 import { requestMetrics } from './telemetry/request-metrics.js';
+import { tracingSettings } from './telemetry/tracing/settings.js';
+import type { Tracing } from './telemetry/tracing/tracing.js';
 
 export interface DataPlaneOptions {
   store: Store;
   /** Where short service names are looked up. */
   namespace: string;
+  /** The service that a sidecar stands in front of. A gateway has none. */
+  service?: string;
   admin: Address;
   accessLog: boolean;
   limits: Partial<Limits>;
@@ -34,6 +38,7 @@ export class DataPlane {
   stopping = false;
 
   private readonly observers: Observer[] = [];
+  private tracing: Tracing | undefined;
   private started = false;
 
   /** `ready` gives true, or the reason why the process should get no traffic yet. */
@@ -81,6 +86,7 @@ export class DataPlane {
 
     await listen('admin', this.admin.listener, admin);
     if (accessLog) this.observers.push((await import('./telemetry/access-log.js')).accessLog(this.metrics));
+    await this.startTracing();
     const slow = setTimeout(() => log.warn('waiting for the store before accepting traffic'), SLOW_STORE_MS);
     try {
       await store.watch(this.catalog);
@@ -100,6 +106,16 @@ export class DataPlane {
 
   async close(): Promise<void> {
     await this.admin.listener.close(0);
-    await this.options.store.close();
+    await Promise.all([this.options.store.close(), this.tracing?.close()]);
+  }
+
+  private async startTracing(): Promise<void> {
+    const sampling = tracingSettings(process.env);
+    if (!sampling) return;
+    const { service } = this.options;
+    const { startTracing } = await import('./telemetry/tracing/tracing.js');
+    const name = service === undefined ? 'lanemesh-gateway' : `${service}-sidecar`;
+    this.tracing = startTracing(sampling, name, this.catalog, this.metrics);
+    this.observers.push(this.tracing.observe);
   }
 }

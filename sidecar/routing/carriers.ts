@@ -1,7 +1,7 @@
-import { randomFillSync } from 'node:crypto';
 import { baggageWithLane, laneInBaggage, TAG_HEADER, TAG_KEY } from '../../core/lanes/baggage.js';
 import { BASE, TAG_PATTERN } from '../../core/lanes/tag.js';
 import type { Headers } from '../proxy/headers.js';
+import { randomHex } from './random-hex.js';
 import { hasTraceId } from './request-ids.js';
 
 /** The lane that a request says it is in. Empty when what it says is `base`, or can be no lane's tag. */
@@ -10,17 +10,6 @@ export function claimedLane(headers: Headers): string | undefined {
   const claim = (baggage && laneInBaggage(baggage)) || headers.get(TAG_HEADER);
   if (!claim) return undefined;
   return claim !== BASE && TAG_PATTERN.test(claim) ? claim : '';
-}
-
-const entropy = Buffer.allocUnsafeSlow(4096);
-let entropyUsed = entropy.length;
-
-function randomHex(bytes: number): string {
-  if (entropyUsed + bytes > entropy.length) {
-    randomFillSync(entropy);
-    entropyUsed = 0;
-  }
-  return entropy.toString('hex', entropyUsed, (entropyUsed += bytes));
 }
 
 /** Makes both carriers say `lane`, or removes both for base. Headers that already agree are not touched. */
@@ -38,7 +27,8 @@ export function stampLane(headers: Headers, lane: string): void {
   headers.setTrusted(TAG_HEADER, lane);
 
   // The next application may forward nothing but an id, so there must be one. The trace is marked as sampled, because
-  // a tracer that follows its parent would otherwise drop every trace in a lane.
+  // a tracer that follows its parent would otherwise drop every trace in a lane. With tracing on, the request already
+  // has one, which holds the sampler's decision.
   if (!hasTraceId(headers)) headers.setTrusted('traceparent', `00-${randomHex(16)}-${randomHex(8)}-01`);
   if (headers.get('x-request-id') === undefined) headers.raw.push('x-request-id', randomHex(16));
 }

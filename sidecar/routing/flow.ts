@@ -1,4 +1,7 @@
+import type { CallError } from '../proxy/call.js';
 import type { Exchange } from '../proxy/exchange.js';
+import type { Headers } from '../proxy/headers.js';
+import type { ResponseHead } from '../proxy/message.js';
 import type { Endpoint } from './endpoint.js';
 
 /**
@@ -20,6 +23,14 @@ export interface RouteName {
 /** The part of a trace span that a plugin may use. */
 export interface FlowSpan {
   setAttribute(key: string, value: string | number | boolean): unknown;
+}
+
+/** Hears how each attempt goes. One that is cancelled, or given up for its status, hears no end. */
+export interface AttemptWatcher {
+  began(endpoint: Endpoint): void;
+  answered(head: ResponseHead): void;
+  ended(trailers?: Headers): void;
+  failed(error: CallError): void;
 }
 
 /** An exchange, with what routing has decided about it so far. */
@@ -46,6 +57,7 @@ export class Flow {
   logFields: Record<string, unknown> | undefined = undefined;
   /** Its server span, when the request is sampled. It takes attributes until the exchange's `onDone` observers have run. */
   span: FlowSpan | undefined = undefined;
+  watcher: AttemptWatcher | undefined = undefined;
   readonly startedAt = performance.now();
 
   constructor(

@@ -85,6 +85,7 @@ class Forwarder implements Call, Receiver {
       flow.attempts++;
       flow.endpoint = this.endpoint = endpoint;
       endpoint.begin();
+      flow.watcher?.began(endpoint);
       const protocol = policy.protocol ?? (request.version === '2' ? 'http2' : 'http1');
       const body = policy.limits ? this.startDeadlines(policy.limits) : exchange.body;
       this.call = endpoint.origin.call(protocol, request, body, this);
@@ -122,6 +123,7 @@ class Forwarder implements Call, Receiver {
       this.fail(new CallError('connect', 'its sidecar refused the request'));
       return;
     }
+    this.flow.watcher?.answered(head);
     if (head.status >= 500) endpoint?.failed();
     else endpoint?.succeeded();
     const { retry } = this.policy;
@@ -151,6 +153,7 @@ class Forwarder implements Call, Receiver {
   }
 
   end(trailers?: Headers): void {
+    this.flow.watcher?.ended(trailers);
     this.release();
     try {
       this.flow.exchange.response.end(trailers);
@@ -164,6 +167,7 @@ class Forwarder implements Call, Receiver {
     this.endpoint = this.call = undefined;
     this.deadlines?.stop();
     endpoint?.succeeded();
+    this.flow.watcher?.answered(head);
     upstream.once('close', () => endpoint && endpoint.active--);
     try {
       splice(this.flow.exchange.response.tunnel(head), upstream);
@@ -178,6 +182,7 @@ class Forwarder implements Call, Receiver {
     const { exchange } = this.flow;
     this.release();
     if (!endpoint) return;
+    this.flow.watcher?.failed(error);
     // Most servers take a half-close for a client that left, and drop the connection. That is no fault of theirs.
     if (this.halfClosed && (error.fault === 'stale' || error.fault === 'reset')) {
       exchange.drop();
