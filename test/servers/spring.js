@@ -1,0 +1,36 @@
+import { createHash } from 'node:crypto';
+import { copyFileSync, cpSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { cached } from './cache.js';
+import { requireTool } from './program.js';
+
+export const springDemoFolder = join(import.meta.dirname, '../../examples/spring-demo');
+
+const MODULES = ['a', 'b', 'c'];
+const SOURCES = ['pom.xml', ...MODULES.flatMap((name) => [`${name}/pom.xml`, `${name}/src`])];
+
+/** Changes when the sources do, so an edited application is built again. */
+function sourceVersion() {
+  const hash = createHash('sha256');
+  const add = (path) => {
+    const full = join(springDemoFolder, path);
+    if (statSync(full).isDirectory()) for (const name of readdirSync(full).sort()) add(`${path}/${name}`);
+    else hash.update(`${path}\0`).update(readFileSync(full));
+  };
+  SOURCES.forEach(add);
+  return hash.digest('hex').slice(0, 12);
+}
+
+/** The paths of the Spring demo's jars and of the OpenTelemetry Java agent: `{ a, b, c, agent }`. */
+export async function springJars() {
+  const folder = await cached('spring-demo', sourceVersion(), async ({ output, scratch, run }) => {
+    for (const path of SOURCES) cpSync(join(springDemoFolder, path), join(scratch, path), { recursive: true });
+    await run(requireTool('mvn', 'Maven and a JDK, 17 or later'), ['--batch-mode', '-DskipTests', 'package']);
+    for (const name of MODULES) copyFileSync(join(scratch, name, `target/${name}.jar`), join(output, `${name}.jar`));
+    copyFileSync(join(scratch, 'target/opentelemetry-javaagent.jar'), join(output, 'agent.jar'));
+  });
+  return Object.fromEntries([...MODULES, 'agent'].map((name) => [name, join(folder, `${name}.jar`)]));
+}
+
+/** JVM options that favour a quick start and a small heap, for several JVMs on one machine. */
+export const LIGHT_JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx256m', '-Xss512k', '-XX:-UsePerfData'];
