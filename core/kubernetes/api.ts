@@ -50,7 +50,9 @@ export class KubernetesApi {
     }
     // With nothing to load, the library makes up a cluster on localhost.
     if (config.getCurrentContext() === 'loaded-context' || !config.getCurrentCluster()) {
-      throw new UserError('found no Kubernetes cluster: run in a pod, or set KUBECONFIG to a file with a current context');
+      throw new UserError(
+        'found no Kubernetes cluster: run in a pod, or set KUBECONFIG to a file with a current context',
+      );
     }
     return new KubernetesApi(config);
   }
@@ -101,7 +103,11 @@ export class KubernetesApi {
 
   /** Resolves once a successful answer has begun. It has no time limit but `signal`. */
   async open(path: string, { method = 'GET', body, contentType, signal }: Call): Promise<IncomingMessage> {
-    const options: RequestOptions = { method, signal, headers: { accept: 'application/json', 'user-agent': 'lanemesh' } };
+    const options: RequestOptions = {
+      method,
+      signal,
+      headers: { accept: 'application/json', 'user-agent': 'lanemesh' },
+    };
     // For every call, because a pod's token is replaced while it runs.
     await this.config.applyToHTTPSOptions(options);
     const secure = this.server.startsWith('https:');
