@@ -29,7 +29,8 @@ export const text = (value: string): ValueType<string> => ({ value, parse: (give
 export const address: ValueType<Address> = {
   value: 'HOST:PORT',
   parse(given) {
-    const parsed = parseAddress(given);
+    // A pod's spec says [$(POD_IP)]:PORT, since it cannot know the address's family.
+    const parsed = parseAddress(given.replace(/^\[([\d.]+)\]/, '$1'));
     if (!parsed) throw new Error(`"${given}" is not HOST:PORT, such as 127.0.0.1:8080 or [::1]:8080`);
     return parsed;
   },

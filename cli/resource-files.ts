@@ -1,6 +1,7 @@
 import { namespaceName } from '../core/lanes/field-schemas.js';
 import { parseFields } from '../core/lanes/parse-fields.js';
 import type { Manifest } from '../core/manifests/manifest.js';
+import type { Manifests } from '../core/manifests/parse-manifests.js';
 import { formatProblems } from '../core/manifests/problem.js';
 import { readManifests } from '../core/manifests/read-manifests.js';
 import { ResourceSet } from '../core/manifests/resource-set.js';
@@ -30,7 +31,7 @@ export const fileFlags = {
 };
 
 /** `operands` are paths too, since the shell turns `-f *.yaml` into one flag and many operands. */
-export async function readResourceFiles(flags: FlagValues<typeof fileFlags>, operands: string[]): Promise<ResourceSet> {
+export async function readManifestFiles(flags: FlagValues<typeof fileFlags>, operands: string[]): Promise<Manifests> {
   const paths = [...flags.file, ...operands];
   if (paths.length === 0) throw new UserError('name a file or directory with -f PATH, or standard input with -f -');
   const found = await readManifests(paths, { recursive: flags.recursive });
@@ -39,6 +40,11 @@ export async function readResourceFiles(flags: FlagValues<typeof fileFlags>, ope
       `there are no manifests in ${paths.map((path) => (path === '-' ? '<stdin>' : path)).join(', ')}`,
     );
   }
+  return found;
+}
+
+export async function readResourceFiles(flags: FlagValues<typeof fileFlags>, operands: string[]): Promise<ResourceSet> {
+  const found = await readManifestFiles(flags, operands);
   return ResourceSet.from(found, { namespace: flags.namespace, checkPlugin: manifestChecks.plugin });
 }
 

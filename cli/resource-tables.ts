@@ -1,34 +1,12 @@
 import { formatAddress } from '../core/address.js';
+import { ruleOf, word } from '../core/lanes/describe-rule.js';
 import { tagOf } from '../core/lanes/lane-rule.js';
-import type { Lane, Resource } from '../core/lanes/resources.js';
+import type { Resource } from '../core/lanes/resources.js';
 import { BASE } from '../core/lanes/tag.js';
 import type { Instance } from '../core/store/store.js';
 
 /** Cells by the heading of their column. */
 export type Row = Record<string, string | number | boolean>;
-
-/** Text with a space or a control character in it is quoted, so that a row stays one line. */
-const word = (value: unknown) =>
-  typeof value === 'string' && /^[^\s\p{C}]+$/u.test(value) ? value : JSON.stringify(value);
-
-/** `header canary equals gray`: a condition or a source, whose fields are stored in that order. */
-const phrase = (fields: object) => Object.entries(fields).flat().map(word).join(' ');
-
-/** Which requests a lane takes, in one line. */
-function ruleOf({ spec: { match, ratio, stickyBy, routes } }: Lane): string {
-  const conditions = (match?.all ?? match?.any ?? []).map(phrase).join(match?.all ? ' and ' : ' or ');
-  const places = routes?.map(
-    (route) => `${route.host ?? ''}${route.pathPrefix ?? '/'}${route.ratio === undefined ? '' : ` ${route.ratio}%`}`,
-  );
-  return [
-    conditions,
-    ratio !== undefined && `${ratio}%`,
-    stickyBy && `sticky by ${phrase(stickyBy)}`,
-    places && `on ${places.join(', ')}`,
-  ]
-    .filter(Boolean)
-    .join('; ');
-}
 
 export function resourceRow(resource: Resource): Row {
   const { name } = resource.metadata;

@@ -1,4 +1,5 @@
 import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
+import { parseProbes } from '../core/probe.js';
 import { UserError } from '../core/user-error.js';
 import { Sidecar } from '../sidecar/mesh/sidecar.js';
 import { defineCommand, untilStopped } from './command.js';
@@ -37,17 +38,19 @@ export const command = defineCommand({
       default: '1',
     }),
     warmup: required(duration, 'how long a new instance takes to reach its full weight', { default: '0s' }),
+    probes: optional({ value: 'JSON', parse: parseProbes }, "the application's probes, as the injector writes them"),
     ...dataPlaneFlags({ admin: '127.0.0.1:15020', idleTimeout: '1h' }),
   },
   async run(flags) {
     const { service, tag = '', app, inbound, outbound, advertise, weight } = flags;
-    if (!flags.capture && !app) throw new UserError('--app is required (where the application listens)');
+    if (!flags.capture && !flags.probes && !app) throw new UserError('--app is required (where the application listens)');
     if (!flags.capture && flags['http-ports'].length > 0) throw new UserError('--http-ports needs --capture');
     const sidecar = await Sidecar.start({
       ...(await dataPlaneOptions(flags)),
       ...{ service, tag, app, inbound, outbound, advertise, weight },
       capture: flags.capture ? { httpPorts: flags['http-ports'] } : undefined,
       warmupMs: flags.warmup,
+      probes: flags.probes,
       stateDir: flags['state-dir'],
       registerAs: flags['register-as'],
     });

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { log, messageOf } from '../log.js';
 import { ApiError, hasStatus } from './api.js';
 import type { KubernetesApi } from './api.js';
@@ -15,7 +16,7 @@ export interface WatchOptions<Item> {
   fieldSelector?: string;
   /** What to keep of each object, to save memory. Keep `metadata`'s name and namespace. */
   trim?: (item: Item) => Item;
-  /** Called after each change, and after each full list. */
+  /** Called after each change to what is kept, and after each full list. */
   onChange?: () => void;
 }
 
@@ -136,8 +137,13 @@ export class WatchCache<Item extends KubernetesObject> {
     const item = object as Item;
     this.version = item.metadata.resourceVersion ?? this.version;
     if (type === 'BOOKMARK') return;
-    if (type === 'DELETED') this.objects.delete(objectKey(item.metadata));
-    else this.objects.set(objectKey(item.metadata), this.trim(item));
+    const key = objectKey(item.metadata);
+    if (type === 'DELETED') this.objects.delete(key);
+    else {
+      const kept = this.trim(item);
+      if (isDeepStrictEqual(kept, this.objects.get(key))) return;
+      this.objects.set(key, kept);
+    }
     this.options.onChange?.();
   }
 

@@ -25,6 +25,7 @@ export class Presence {
   private checking: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private left = false;
+  private ready = true;
 
   constructor(
     private readonly app: Address,
@@ -47,6 +48,12 @@ export class Presence {
       });
   }
 
+  /** An application that says it is not ready stays out of the store, though its port is open. */
+  setReady(ready: boolean): void {
+    this.ready = ready;
+    if (this.timer) this.check();
+  }
+
   /** Leaves the store for good. */
   async leave(): Promise<void> {
     this.left = true;
@@ -56,12 +63,13 @@ export class Presence {
   }
 
   private async update(): Promise<void> {
-    const up = await acceptsConnections(this.app);
+    const up = this.ready && (await acceptsConnections(this.app));
     if (up && !this.registration && !this.left) {
       this.registration = await this.register();
       log.info('registered', { app: formatAddress(this.app) });
     } else if (up === false && this.registration) {
-      log.warn('the application stopped accepting connections; leaving the store until it is back');
+      const trouble = this.ready ? 'stopped accepting connections' : 'fails its readiness probe';
+      log.warn(`the application ${trouble}; leaving the store until it is back`);
       await this.deregister();
     }
   }

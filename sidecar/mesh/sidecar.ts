@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatAddress, isLoopback, isWildcard } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { log } from '../../core/log.js';
+import type { Probes } from '../../core/probe.js';
 import type { Instance, Registration } from '../../core/store/store.js';
 import { UserError } from '../../core/user-error.js';
 import { DataPlane } from '../data-plane.js';
@@ -34,6 +35,8 @@ export interface SidecarOptions extends DataPlaneOptions {
   stateDir?: string;
   /** A second name, among the applications' own registrations. */
   registerAs?: string;
+  /** Given in an injected pod: the application's probes, which the admin port then relays. */
+  probes?: Probes;
 }
 
 const APP_POLL_MS = 100;
@@ -126,6 +129,7 @@ export class Sidecar {
     const self = { namespace, service, tag, id: await sidecarId(options.stateDir) };
     const sidecar = new Sidecar(options, self, captured && (await import('./capture/capture.js')).Capture);
     if (captured) await sidecar.capture?.checkIds(captured.advertise);
+    if (options.probes) await sidecar.joinPod(options.probes);
     await sidecar.plane.start({ inbound: [sidecar.inbound, inbound], outbound: [sidecar.outbound, outbound] });
     await sidecar.capture?.listen();
     // It lasts until the store is closed, so it covers the application's whole life.
@@ -153,6 +157,19 @@ export class Sidecar {
     await Promise.all([this.outbound.close(graceMs), this.capture?.close(graceMs)]);
     this.memory.close();
     await this.plane.close();
+  }
+
+  private async joinPod(probes: Probes): Promise<void> {
+    (await import('./pod/pod-routes.js')).addPodRoutes(this.plane.admin, {
+      probes,
+      host: this.options.advertise ?? this.options.app?.host ?? '127.0.0.1',
+      onReadiness: (ready) => this.presence?.setReady(ready),
+      leave: async () => {
+        log.info('the pod is terminating; leaving the store');
+        this.plane.stopping = true;
+        await this.presence?.leave();
+      },
+    });
   }
 
   /** An application may still make calls after it has closed its port, so it is done once it has also been quiet. */

@@ -15,7 +15,8 @@ export class ClusterServices {
   private readonly byAddress = new Map<string, ClusterPort>();
 
   constructor(services: readonly ClusterService[]) {
-    for (const service of services) {
+    // A pod's address stands for the widest Service that selects it, and not for one that has only its tag.
+    for (const service of services.toSorted((a, b) => a.endpoints.length - b.endpoints.length)) {
       for (const { name, port } of service.ports) {
         const entry = { key: `${serviceKey(service.namespace, service.name)}:${port}`, service, portName: name };
         this.byKey.set(entry.key, entry);

@@ -1,0 +1,27 @@
+/** One of the application's probes, which the sidecar makes on the kubelet's behalf. */
+export type Probe = {
+  port: number;
+  timeoutSeconds: number;
+  /** On a readiness probe: how many results in a row change the verdict. */
+  readiness?: { successThreshold: number; failureThreshold: number };
+} & (
+  | { type: 'tcp' }
+  | { type: 'grpc'; service: string }
+  | { type: 'http' | 'https'; path: string; headers: [name: string, value: string][] }
+);
+
+/** By name. The admin port serves each at `probePath(name)`. */
+export type Probes = Record<string, Probe>;
+
+export const probePath = (name: string): string => `/probes/${name}`;
+
+export function parseProbes(text: string): Probes {
+  const probes = JSON.parse(text) as Record<string, Partial<Probe> | null> | null;
+  if (typeof probes !== 'object' || probes === null) throw new Error('must be a JSON object');
+  for (const [name, probe] of Object.entries(probes)) {
+    if (!['tcp', 'grpc', 'http', 'https'].includes(probe?.type ?? '') || !probe?.port || !probe.timeoutSeconds) {
+      throw new Error(`"${name}" needs a type, a port and timeoutSeconds`);
+    }
+  }
+  return probes as Probes;
+}

@@ -1,0 +1,116 @@
+import { isIP } from 'node:net';
+import { listItems } from '../core/kubernetes/http-ports.js';
+import { quoted } from '../core/lanes/field-problem.js';
+import { didYouMean } from '../core/lanes/likely-word.js';
+import { logLevels, messageOf } from '../core/log.js';
+import { UserError } from '../core/user-error.js';
+
+export const PREFIX = 'lanemesh.io/';
+
+function matching(pattern: RegExp, what: string) {
+  return (text: string): string => {
+    if (pattern.test(text)) return text;
+    throw new Error(`${quoted(text)} is not ${what}`);
+  };
+}
+
+function oneOf<const Choice extends string>(...choices: readonly Choice[]) {
+  return (text: string): Choice => {
+    const choice = choices.find((each) => each === text.toLowerCase());
+    if (choice) return choice;
+    throw new Error(`must be one of ${choices.join(', ')}, not ${quoted(text)}`);
+  };
+}
+
+const listOf =
+  <Item>(parse: (text: string) => Item) =>
+  (text: string): Item[] => [...new Set(listItems(text).map(parse))];
+
+function port(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 65535) return Number(text);
+  throw new Error(`${quoted(text)} is not a port number`);
+}
+
+function cidr(text: string): string {
+  const [, address = '', bits = '0'] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
+  if (isIP(address) && Number(bits) <= (isIP(address) === 4 ? 32 : 128)) return text;
+  throw new Error(`${quoted(text)} is not an address or a range, such as 10.0.0.0/8`);
+}
+
+const cpu = matching(/^(?:none|\d+m|\d*\.?\d+)$/, 'an amount of CPU, such as 100m or 1');
+const memory = matching(/^(?:none|\d*\.?\d+(?:[KMGT]i|[kMGT])|\d{7,})$/, 'an amount of memory, such as 256Mi');
+const objectName = matching(/^[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?$/, 'a name');
+
+/** Every annotation that a pod may set, without its prefix. The table in docs/injection.md is made from this. */
+export const annotations = {
+  propagate: {
+    parse: oneOf('java', 'node', 'none'),
+    help: '`java`, `node` or `none`: the agent that carries the lane through the application. `java` is the default under `msePilotAutoEnable`.',
+  },
+  containers: {
+    parse: listOf(objectName),
+    help: 'The containers that get the agent and the proxy settings. Without it, all.',
+  },
+  'http-ports': {
+    parse: listOf(String),
+    help: 'The ports that carry HTTP or gRPC, by number or name, or `none`. The first is the one that is registered.',
+  },
+  capture: {
+    parse: oneOf('iptables', 'none'),
+    default: 'iptables',
+    help: '`none` needs no privileges: the application uses the sidecar as its HTTP proxy.',
+  },
+  'exclude-inbound-ports': { parse: listOf(port), help: 'Ports of the pod that are not captured.' },
+  'exclude-outbound-ports': { parse: listOf(port), help: 'Destination ports that are not captured.' },
+  'exclude-outbound-cidrs': { parse: listOf(cidr), help: 'Destination ranges that are not captured.' },
+  'cpu-request': { parse: cpu, default: '50m', help: "The sidecar's CPU request, or `none`." },
+  'cpu-limit': { parse: cpu, default: 'none', help: 'Its CPU limit.' },
+  'memory-request': { parse: memory, default: '64Mi', help: 'Its memory request.' },
+  'memory-limit': { parse: memory, default: '512Mi', help: 'Its memory limit.' },
+  secrets: {
+    parse: listOf(objectName),
+    help: "Secrets to mount in the sidecar, for a plugin's `secretKeyRef`.",
+  },
+  weight: {
+    parse: matching(/^(?:\d{1,4}(?:\.\d+)?|10000)$/, 'a number from 0 to 10000'),
+    help: "The instance's share of requests, relative to others with its tag, which have 1.",
+  },
+  warmup: {
+    parse: matching(/^\d+(?:\.\d+)?(?:ms|s|m|h)?$/, 'a duration, such as 30s'),
+    help: 'How long a new instance takes to reach its full weight, such as `60s`.',
+  },
+  'log-level': { parse: oneOf(...logLevels), help: "The least severe entries in the sidecar's log." },
+  'access-log': { parse: oneOf('true', 'false'), help: '`"true"` makes the sidecar log each request.' },
+};
+
+type Declared = typeof annotations;
+export type Annotations = { [Name in keyof Declared]?: ReturnType<Declared[Name]['parse']> };
+
+/** Under the prefix, but read elsewhere. */
+const OTHERS = ['inject', 'sidecar-ports'];
+
+/** A pod's annotations over the installation's `defaults`, which have no prefix. Every mistake is reported at once. */
+export function readAnnotations(
+  given: Record<string, string>,
+  defaults: Record<string, string> = {},
+): { values: Annotations; warnings: string[] } {
+  const values: Record<string, unknown> = {};
+  const problems: string[] = [];
+  for (const [name, declared] of Object.entries(annotations)) {
+    const text = given[PREFIX + name]?.trim() || defaults[name] || ('default' in declared ? declared.default : '');
+    try {
+      if (text) values[name] = declared.parse(text);
+    } catch (error) {
+      problems.push(`${PREFIX}${name}: ${messageOf(error)}`);
+    }
+  }
+  if (problems.length > 0) throw new UserError(problems.join('; '));
+
+  const known = Object.keys(annotations);
+  const warnings = Object.keys(given)
+    .filter((key) => key.startsWith(PREFIX))
+    .map((key) => key.slice(PREFIX.length))
+    .filter((name) => !known.includes(name) && !OTHERS.includes(name))
+    .map((name) => `the annotation ${PREFIX}${name} is unknown, and ignored${didYouMean(name, known)}`);
+  return { values, warnings };
+}

@@ -1,0 +1,42 @@
+import { flagsOf, ownContainer } from './own-container.js';
+import { PROXY_UID } from './plan.js';
+import type { Plan } from './plan.js';
+import type { Container, PodSpec } from './pod.js';
+
+/** No image is likely to run under it. Many run as 1337:1337, and a pod's spec does not show that. */
+const PROXY_GID = 51337;
+
+/** Traffic bypasses capture only with the sidecar's user and group together, so the group is one that nobody has. */
+export function proxyGid(spec: PodSpec): number {
+  const holders = [spec, ...spec.containers, ...(spec.initContainers ?? [])];
+  const taken = new Set(holders.map(({ securityContext }) => securityContext?.runAsGroup));
+  let gid = PROXY_GID;
+  while (taken.has(gid)) gid++;
+  return gid;
+}
+
+/** The init container that installs the redirect rules. */
+export function captureContainer(plan: Plan, spec: PodSpec): Container {
+  const { annotations } = plan;
+  const container = ownContainer('lanemesh-capture', plan, spec);
+  return {
+    ...container,
+    args: [
+      'capture',
+      ...flagsOf({
+        'proxy-uid': PROXY_UID,
+        'proxy-gid': plan.proxyGid,
+        'exclude-inbound-ports': annotations['exclude-inbound-ports'],
+        'exclude-outbound-ports': annotations['exclude-outbound-ports'],
+        'exclude-outbound-cidrs': annotations['exclude-outbound-cidrs'],
+      }),
+    ],
+    securityContext: {
+      ...container.securityContext,
+      runAsUser: 0,
+      runAsGroup: 0,
+      runAsNonRoot: false,
+      capabilities: { drop: ['ALL'], add: ['NET_ADMIN', 'NET_RAW'] },
+    },
+  };
+}

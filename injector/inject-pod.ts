@@ -1,0 +1,113 @@
+import { podService, podTag, SERVICE_LABELS, SIDECAR_PORTS_ANNOTATION } from '../core/kubernetes/pod-labels.js';
+import { TAG_PATTERN } from '../core/lanes/tag.js';
+import { UserError } from '../core/user-error.js';
+import { PREFIX, readAnnotations } from './annotations.js';
+import { captureContainer, proxyGid } from './capture-container.js';
+import { asksAsMse, exemption, runsToCompletion } from './exemptions.js';
+import { PORTS } from './plan.js';
+import type { InjectorSettings, Plan } from './plan.js';
+import { podHttpPorts } from './pod-ports.js';
+import { lastingContainers } from './pod.js';
+import type { Container, Pod } from './pod.js';
+import { addPropagation } from './propagation.js';
+import { relayProbes } from './relay-probes.js';
+import { SIDECAR_NAME, sidecarContainer } from './sidecar-container.js';
+
+export interface Injection {
+  /** The given pod itself when it is left alone. */
+  pod: Pod;
+  warnings: string[];
+}
+
+export interface Whereabouts {
+  namespace: string;
+  /** The workload's, for a template. */
+  name?: string;
+}
+
+/** For a pod with none of the labels: its workload's name, as near as the pod shows it. */
+function fallbackName({ metadata }: Pod, workload: string | undefined): string {
+  const hash = metadata?.labels?.['pod-template-hash'];
+  const name = workload || metadata?.generateName?.replace(`-${hash ?? ''}-`, '') || metadata?.name || 'unnamed';
+  return name.slice(0, 63).replace(/[.-]+$/, '');
+}
+
+/** A copy of an injected manifest with a new tag would otherwise serve the old tag's lane. */
+function refuseStale({ metadata }: Pod, { args = [] }: Container): void {
+  const flag = (name: string) => args.find((arg) => arg.startsWith(`--${name}=`))?.slice(name.length + 3) ?? '';
+  const wanted = { tag: podTag(metadata?.labels), service: podService(metadata?.labels) ?? flag('service') };
+  for (const [name, value] of Object.entries(wanted)) {
+    if (flag(name) === value) continue;
+    throw new UserError(
+      `its labels give the ${name} "${value}", but its ${SIDECAR_NAME} has "${flag(name)}"; start from the manifest without a sidecar`,
+    );
+  }
+}
+
+function planFor(pod: Pod, where: Whereabouts, settings: InjectorSettings, warnings: string[]): Plan {
+  const { labels, annotations: given = {} } = pod.metadata ?? {};
+  const defaults = { ...settings.defaults, ...(asksAsMse(pod) && { propagate: 'java' }) };
+  const { values: annotations, warnings: unknown } = readAnnotations(given, defaults);
+  const warn = (message: string) => void warnings.push(message);
+  unknown.forEach(warn);
+
+  const tag = podTag(labels);
+  const service = podService(labels) ?? fallbackName(pod, where.name);
+  for (const name of [service, tag]) {
+    if (name && !TAG_PATTERN.test(name)) throw new UserError(`"${name}" is not a valid label value`);
+  }
+  const httpPorts = podHttpPorts(pod.spec, annotations);
+  if (!podService(labels) && httpPorts.length > 0) {
+    warn(`no label names the pod's service, so it is "${service}"; set ${SERVICE_LABELS[0]!}`);
+  }
+  if (tag && httpPorts.length === 0 && !annotations['http-ports'] && !runsToCompletion(pod)) {
+    warn(`the pod declares no HTTP port, so it takes no requests in its lane; set ${PREFIX}http-ports`);
+  }
+  if (settings.classic && runsToCompletion(pod)) {
+    warn(`this pod finishes only once it sends POST to http://127.0.0.1:${PORTS.admin}/quit`);
+  }
+  const captures = annotations.capture !== 'none';
+  return { settings, annotations, service, tag, captures, httpPorts, proxyGid: proxyGid(pod.spec), warn };
+}
+
+/**
+ * The pod with a sidecar. Whether it asked for one is for the caller to know. It reads nothing but its arguments and
+ * changes none of them, and throws a UserError for a pod whose labels or annotations are wrong.
+ */
+export function injectPod(original: Pod, where: Whereabouts, settings: InjectorSettings): Injection {
+  const present = lastingContainers(original.spec).find(({ name }) => name === SIDECAR_NAME);
+  if (present) {
+    refuseStale(original, present);
+    return { pod: original, warnings: [] };
+  }
+  const neverEnds = settings.classic && runsToCompletion(original) && !podTag(original.metadata?.labels);
+  const reason =
+    exemption(original, where.namespace, settings) ??
+    (neverEnds ? 'before Kubernetes 1.29 a sidecar would keep it from finishing' : undefined);
+  if (reason) return { pod: original, warnings: [`the pod gets no sidecar: ${reason}`] };
+
+  // Through JSON, because a YAML alias makes two containers share one list of variables.
+  const pod = JSON.parse(JSON.stringify(original)) as Pod;
+  const { spec } = pod;
+  const warnings: string[] = [];
+  const plan = planFor(pod, where, settings, warnings);
+  const probes = relayProbes(plan, spec);
+  const agent = addPropagation(plan, spec);
+  const capture = plan.captures ? [captureContainer(plan, spec)] : [];
+  const sidecar = sidecarContainer(plan, spec, probes);
+
+  const metadata = (pod.metadata ??= {});
+  metadata.annotations = { ...metadata.annotations, [SIDECAR_PORTS_ANNOTATION]: plan.httpPorts.join() || 'none' };
+  if (settings.classic) {
+    metadata.annotations['kubectl.kubernetes.io/default-container'] ??= spec.containers[0]!.name;
+    // Capture comes last, because the pod's own init containers run before there is a sidecar to take their traffic.
+    spec.initContainers = [...(spec.initContainers ?? []), ...agent, ...capture];
+    spec.containers.unshift(sidecar);
+  } else {
+    spec.initContainers = [...agent, ...capture, sidecar, ...(spec.initContainers ?? [])];
+  }
+  for (const name of settings.imagePullSecrets) {
+    if (!spec.imagePullSecrets?.some((secret) => secret.name === name)) (spec.imagePullSecrets ??= []).push({ name });
+  }
+  return { pod, warnings };
+}
