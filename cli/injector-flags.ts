@@ -37,7 +37,9 @@ export const injectorFlags = {
 
 export function injectorSettings(flags: FlagValues<typeof injectorFlags>): InjectorSettings {
   if (/:\/\/[^/]*:.*@/.test(flags.store)) {
-    throw new UserError("--store is copied into every pod's spec, so it may not hold a password; use --sidecar-env-secret");
+    throw new UserError(
+      "--store is copied into every pod's spec, so it may not hold a password; use --sidecar-env-secret",
+    );
   }
   const defaults = Object.fromEntries(flags['pod-default'].map(([name, value]) => [name.replace(PREFIX, ''), value]));
   const known = Object.keys(annotations);

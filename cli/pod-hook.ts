@@ -11,7 +11,9 @@ const POLL_MS = 100;
 // Not fetch, which would double the memory that this adds to the sidecar's container.
 function succeeds(admin: Address, method: string, path: string, signal: AbortSignal): Promise<boolean> {
   return new Promise((resolve) => {
-    request({ ...admin, method, path, signal, agent: false }, (response) => resolve(response.resume().statusCode === 200))
+    request({ ...admin, method, path, signal, agent: false }, (response) =>
+      resolve(response.resume().statusCode === 200),
+    )
       .on('error', () => resolve(false))
       .end();
   });

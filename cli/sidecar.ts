@@ -43,7 +43,8 @@ export const command = defineCommand({
   },
   async run(flags) {
     const { service, tag = '', app, inbound, outbound, advertise, weight } = flags;
-    if (!flags.capture && !flags.probes && !app) throw new UserError('--app is required (where the application listens)');
+    if (!flags.capture && !flags.probes && !app)
+      throw new UserError('--app is required (where the application listens)');
     if (!flags.capture && flags['http-ports'].length > 0) throw new UserError('--http-ports needs --capture');
     const sidecar = await Sidecar.start({
       ...(await dataPlaneOptions(flags)),

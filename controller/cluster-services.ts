@@ -95,10 +95,18 @@ export function clusterServices(cluster: ClusterState, resources: readonly Resou
     const endpoints = backends.map(({ pod: { metadata }, host, ready, ports: targets }) => {
       const own = podService(metadata.labels);
       const kept = [...targets].filter(([portName]) => ports.some((port) => nameOf(port) === portName));
-      return { host, ports: Object.fromEntries(kept), ready, tag: podTag(metadata.labels), ...(own && { service: own }) };
+      return {
+        host,
+        ports: Object.fromEntries(kept),
+        ready,
+        tag: podTag(metadata.labels),
+        ...(own && { service: own }),
+      };
     });
     const clusterIPs = (service.spec.clusterIPs ?? []).filter((ip) => ip !== 'None');
-    return [{ namespace, name, clusterIPs, ports: ports.map((port) => ({ name: nameOf(port), port: port.port })), endpoints }];
+    return [
+      { namespace, name, clusterIPs, ports: ports.map((port) => ({ name: nameOf(port), port: port.port })), endpoints },
+    ];
   });
   return published.sort((a, b) => objectKey(a).localeCompare(objectKey(b)));
 }

@@ -39,7 +39,9 @@ export interface ControllerOptions {
 }
 
 async function listen(flag: string, server: Server, address: Address): Promise<string> {
-  await once(server.listen(address.port, address.host || undefined), 'listening').catch(explainListenError(flag, address));
+  await once(server.listen(address.port, address.host || undefined), 'listening').catch(
+    explainListenError(flag, address),
+  );
   const bound = server.address() as AddressInfo;
   return formatAddress({ host: bound.address, port: bound.port });
 }
@@ -79,7 +81,8 @@ export async function startController(options: ControllerOptions): Promise<() =>
   const gauge = (metric: string, help: string, value: boolean) =>
     `# HELP ${metric} ${help}\n# TYPE ${metric} gauge\n${metric} ${Number(value)}\n`;
   const admin = createServer(({ url }, response) => {
-    const answer = (status: number, body: string) => response.writeHead(status, { 'content-type': 'text/plain' }).end(body);
+    const answer = (status: number, body: string) =>
+      response.writeHead(status, { 'content-type': 'text/plain' }).end(body);
     if (url === '/metrics') {
       const leader = gauge('lanemesh_controller_leader', 'Whether this replica publishes.', election.leading);
       answer(200, leader + gauge('lanemesh_store_connected', 'Whether the store can be reached.', store.connected));

@@ -55,7 +55,9 @@ function tagsInGroup({ metadata, spec }: LaneGroup, around: Surroundings): strin
 function diagnoseLane(lane: Lane, around: Surroundings): Diagnosis {
   const tag = tagOf(lane);
   const local = around.resources.filter(({ metadata }) => metadata.namespace === lane.metadata.namespace);
-  const group = local.filter((each) => each.kind === 'LaneGroup').find((each) => each.metadata.name === lane.spec.group);
+  const group = local
+    .filter((each) => each.kind === 'LaneGroup')
+    .find((each) => each.metadata.name === lane.spec.group);
   const tags = group ? tagsInGroup(group, around) : [];
   const instances = tags.filter((each) => each === tag).length;
   const fields = { tag, rule: ruleOf(lane), instances };

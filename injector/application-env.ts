@@ -32,7 +32,11 @@ function append(container: Container, name: string, options: string): void {
 
 export function appendJavaOptions(container: Container, options: string[]): void {
   // The JVM reads both, so the second serves where setting the first could hide the application's own.
-  append(container, isUncertain(container, 'JAVA_TOOL_OPTIONS') ? '_JAVA_OPTIONS' : 'JAVA_TOOL_OPTIONS', options.join(' '));
+  append(
+    container,
+    isUncertain(container, 'JAVA_TOOL_OPTIONS') ? '_JAVA_OPTIONS' : 'JAVA_TOOL_OPTIONS',
+    options.join(' '),
+  );
 }
 
 export function appendNodeOptions(container: Container, options: string, plan: Plan): void {

@@ -58,7 +58,10 @@ export function injectManifests(
   const problems: Problem[] = [];
 
   const changesTo = (manifest: Manifest, at: FieldPath): Change[] => {
-    const written = at.reduce<unknown>((value, key) => (value as Record<string, unknown> | null)?.[key] ?? null, manifest.object);
+    const written = at.reduce<unknown>(
+      (value, key) => (value as Record<string, unknown> | null)?.[key] ?? null,
+      manifest.object,
+    );
     const read = parseFields(podShape, written ?? undefined, { at, sourceText: manifest.textAt });
     problems.push(...read.problems.map(({ path, message }) => manifest.problem(path, message)));
     if (!read.value) return [];

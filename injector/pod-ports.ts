@@ -23,7 +23,9 @@ export function podHttpPorts(spec: PodSpec, annotations: Annotations): number[] 
   const given = annotations['http-ports']?.map((item) => {
     const port = portNumber(item, containers);
     if (port) return port;
-    throw new UserError(`${HTTP_PORTS_ANNOTATION}: "${item}" is not a port number, or the name of one of the pod's ports`);
+    throw new UserError(
+      `${HTTP_PORTS_ANNOTATION}: "${item}" is not a port number, or the name of one of the pod's ports`,
+    );
   });
   const excluded = annotations['exclude-inbound-ports'] ?? [];
   const candidates = (declared.length > 0 ? declared : containers.flatMap(probedPorts)).filter(

@@ -9,13 +9,17 @@ function unshare(document: Document): void {
   visit(document, {
     Alias(_, alias) {
       const copy = alias.resolve(document)!.clone() as Node;
-      visit(copy, { Value: (_, node) => void delete node.anchor });
+      visit(copy, {
+        Value(_, node) {
+          delete node.anchor;
+        },
+      });
       return copy;
     },
   });
   visit(document, {
     Map(_, map) {
-      for (let merge; (merge = map.items.find(({ key }) => keyText(key) === '<<')); ) {
+      for (let merge; (merge = map.items.find(({ key }) => keyText(key) === '<<'));) {
         map.items.splice(map.items.indexOf(merge), 1);
         for (const parent of isSeq(merge.value) ? merge.value.items : [merge.value]) {
           const inherited = isMap(parent) ? parent.items : [];

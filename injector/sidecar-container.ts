@@ -44,7 +44,10 @@ function sidecarArgs(plan: Plan, spec: PodSpec, probes: Probes): string[] {
 /** Adds its volumes to `spec`. */
 export function sidecarContainer(plan: Plan, spec: PodSpec, probes: Probes): Container {
   const { classic, env, envSecret, otlpEndpoint } = plan.settings;
-  const secrets = (plan.annotations.secrets ?? []).map((secretName, i) => ({ name: `lanemesh-secret-${i}`, secretName }));
+  const secrets = (plan.annotations.secrets ?? []).map((secretName, i) => ({
+    name: `lanemesh-secret-${i}`,
+    secretName,
+  }));
   (spec.volumes ??= []).push(
     { name: 'lanemesh-state', emptyDir: {} },
     ...secrets.map(({ name, secretName }) => ({ name, secret: { secretName } })),

@@ -3,7 +3,8 @@ import { annotations, PREFIX } from '../../dist/injector/annotations.js';
 
 export default () => {
   const rows = Object.entries(annotations).map(
-    ([name, { help, default: fallback }]) => `| \`${PREFIX}${name}\` | ${fallback ? `\`${fallback}\`` : ''} | ${help} |`,
+    ([name, { help, default: fallback }]) =>
+      `| \`${PREFIX}${name}\` | ${fallback ? `\`${fallback}\`` : ''} | ${help} |`,
   );
   const content = ['| Annotation | Default | Meaning |', '|---|---|---|', ...rows].join('\n');
   return [{ file: 'docs/injection.md', section: 'annotations', content }];

@@ -3,21 +3,21 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { get } from 'node:https';
 import { join } from 'node:path';
 import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
-import { freePort } from './loopback.js';
-import { answers, requireTool, runProgram, scratchFolder, startProgram } from './program.js';
+import { freePort, loopback } from './loopback.js';
+import { answers, requireTool, runProgram, scratchFolder } from './program.js';
 
 const CONTROLLERS = 'deployment,replicaset,job,endpointslice,serviceaccount,garbagecollector,namespace'.split(',');
 
 const flags = (values) => Object.entries(values).map(([name, value]) => `--${name}=${value}`);
 
 /**
- * Starts a control plane on loopback: etcd, the API server with RBAC and, unless `controllers` is empty, the controller
- * manager. There is no kubelet, so pods are made but do not run.
+ * Starts a control plane on loopback, this machine's or that of a `host` on a private network: etcd, the API server with
+ * RBAC and, unless `controllers` is empty, the controller manager. Pods do not run without kubernetes-node.js.
  *
  * `kubeconfig` is an administrator's file, and `kubeconfigFor(token)` writes another's. `kubectl(args, { input })` and
  * `helm(args)` resolve to the standard output, and reject on failure.
  */
-export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlags = [] } = {}) {
+export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlags = [], host = loopback } = {}) {
   const etcdBinary = requireTool('etcd', 'etcd-server');
   const tools = await kubernetesTools();
   const apiServerBinary = await kubernetesBinary('kube-apiserver');
@@ -26,12 +26,13 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
   const { folder, remove } = scratchFolder('kubernetes');
   const write = (name, content) => (writeFileSync(join(folder, name), content, { mode: 0o600 }), join(folder, name));
   const programs = [];
-  const start = (...args) => programs[programs.push(startProgram(...args)) - 1];
+  const start = (...args) => programs[programs.push(host.start(...args)) - 1];
   const stop = () => Promise.all(programs.map((program) => program.stop())).then(remove);
 
-  const [etcdUrl, peerUrl] = [`http://127.0.0.1:${await freePort()}`, `http://127.0.0.1:${await freePort()}`];
+  const etcdPort = await freePort();
+  const [etcdUrl, peerUrl] = [`http://127.0.0.1:${etcdPort}`, `http://127.0.0.1:${await freePort()}`];
   const port = await freePort();
-  const url = `https://127.0.0.1:${port}`;
+  const url = `https://127.0.0.1:${await host.expose(port, '127.0.0.1')}`;
   const token = randomUUID();
   const caFile = join(folder, 'certificates/apiserver.crt');
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
@@ -56,13 +57,13 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
       const options = { ca: readFileSync(caFile), headers: { authorization: `Bearer ${token}` }, agent: false };
       get(url + path, options, (response) => resolve(response.resume().statusCode === 200)).on('error', reject);
     });
-  const kubeconfigFor = (bearer) =>
+  const kubeconfigFor = (bearer, server = url) =>
     write(
       `kubeconfig-${randomUUID()}`,
       JSON.stringify({
         apiVersion: 'v1',
         kind: 'Config',
-        clusters: [{ name: 'test', cluster: { server: url, 'certificate-authority': caFile } }],
+        clusters: [{ name: 'test', cluster: { server, 'certificate-authority': caFile } }],
         users: [{ name: 'test', user: { token: bearer } }],
         contexts: [{ name: 'test', context: { cluster: 'test', user: 'test' } }],
         'current-context': 'test',
@@ -85,10 +86,15 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
       'initial-advertise-peer-urls': peerUrl,
       'initial-cluster': `default=${peerUrl}`,
     });
-    await start(etcdBinary, etcdArgs).until(() => answers(`${etcdUrl}/health`));
+    const health = `http://127.0.0.1:${await host.expose(etcdPort, '127.0.0.1')}/health`;
+    await start(etcdBinary, etcdArgs).until(() => answers(health));
     await restartApiServer();
     if (managerBinary) {
-      const manager = start(managerBinary, flags({ kubeconfig, controllers, 'leader-elect': false, 'secure-port': 0 }));
+      const inside = kubeconfigFor(token, `https://127.0.0.1:${port}`);
+      const manager = start(
+        managerBinary,
+        flags({ kubeconfig: inside, controllers, 'leader-elect': false, 'secure-port': 0 }),
+      );
       // Until this account exists, the API server refuses pods.
       const account = '/api/v1/namespaces/default/serviceaccounts/default';
       if (controllers.includes('serviceaccount')) await manager.until(() => has(account));
@@ -102,12 +108,20 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
   const tool = (path) => (args, options) => runProgram(path, args, { ...options, env: { ...env, ...options?.env } });
   return {
     url,
+    /** On the host's own loopback. */
+    port,
     token,
     caFile,
     kubeconfig,
     kubeconfigFor,
     kubectl: tool(tools.kubectl),
     helm: tool(tools.helm),
+    /** Like `kubectl`, but resolves to both streams, warnings included. */
+    async kubectlOutput(args, options) {
+      let output = '';
+      await tool(tools.kubectl)(args, { ...options, onOutput: (text) => (output += text) });
+      return output;
+    },
     killApiServer: () => apiServer.stop(),
     restartApiServer,
     output: () => programs.map((program) => program.output).join('\n'),

@@ -24,7 +24,12 @@ export async function checkGrpcHealth(address: Address, service: string, signal:
     await new Promise<void>((resolve, reject) => {
       session.on('error', reject);
       const stream = session.request(
-        { ':method': 'POST', ':path': '/grpc.health.v1.Health/Check', 'content-type': 'application/grpc', te: 'trailers' },
+        {
+          ':method': 'POST',
+          ':path': '/grpc.health.v1.Health/Check',
+          'content-type': 'application/grpc',
+          te: 'trailers',
+        },
         { signal },
       );
       let status: unknown;

@@ -6,7 +6,11 @@ import { dial } from '../../proxy/dial.js';
 const MAX_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
-async function get(url: URL, headers: Record<string, string[] | string>, signal: AbortSignal): Promise<IncomingMessage> {
+async function get(
+  url: URL,
+  headers: Record<string, string[] | string>,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
   const client = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
   return new Promise((resolve, reject) => {
     // The kubelet does not verify a certificate either.
@@ -14,7 +18,12 @@ async function get(url: URL, headers: Record<string, string[] | string>, signal:
   });
 }
 
-async function checkHttp(probe: Extract<Probe, { path: string }>, host: string, userAgent: string, signal: AbortSignal) {
+async function checkHttp(
+  probe: Extract<Probe, { path: string }>,
+  host: string,
+  userAgent: string,
+  signal: AbortSignal,
+) {
   const given: Record<string, string[]> = {};
   for (const [name, value] of probe.headers) (given[name.toLowerCase()] ??= []).push(value);
   const headers = { 'user-agent': userAgent, accept: '*/*', ...given, ...(given.host && { host: given.host[0]! }) };

@@ -1,0 +1,84 @@
+image:
+  repository: lanemesh
+  # Empty means the chart's appVersion.
+  tag: ''
+  pullPolicy: IfNotPresent
+  # Names of Secrets, in this namespace and in every namespace with injected pods.
+  pullSecrets: []
+
+store:
+  # Such as nacos://nacos.infra.svc:8848. Required, unless nacos.enabled is true.
+  url: ''
+  # A Secret with LANEMESH_NACOS_USERNAME and LANEMESH_NACOS_PASSWORD, here and in every namespace with injected pods.
+  loginSecret: ''
+
+tracing:
+  # OTLP over HTTP, such as http://collector.infra.svc:4318.
+  endpoint: ''
+
+crds:
+  install: true
+
+controller:
+  replicas: 2
+  # Take the webhooks' certificate from cert-manager. Without an issuerRef, the chart adds a self-signed Issuer.
+  certManager:
+    enabled: false
+    issuerRef: {}
+  resources:
+    requests: { cpu: 50m, memory: 192Mi }
+    limits: { memory: 1Gi }
+  extraArgs: []
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  priorityClassName: ''
+
+injector:
+  # native needs Kubernetes 1.29, classic is for older clusters, and auto chooses by the cluster's version.
+  sidecar: auto
+  # With no controller running: Fail holds back untagged pods that ask for a sidecar, and Ignore starts them without.
+  # Tagged pods are always held back.
+  basePodsFailurePolicy: Fail
+  systemNamespaces: [kube-system, kube-public, kube-node-lease]
+  # Values for the lanemesh.io/ annotations that a pod does not set, such as memory-limit: 256Mi.
+  podDefaults: {}
+  # Variables for every sidecar.
+  env: {}
+
+gateway:
+  enabled: true
+  replicas: 2
+  ingressClass:
+    name: lanemesh
+    default: false
+  service:
+    type: LoadBalancer
+    httpPort: 80
+    httpsPort: 443
+    externalTrafficPolicy: ''
+    annotations: {}
+  # Processes in each replica.
+  workers: 1
+  # Where replicas count rate limits together, such as redis://redis.infra.svc:6379.
+  redis: ''
+  # Ranges whose X-Forwarded-For is believed.
+  trustedProxies: []
+  # More variables, as in a container's spec.
+  env: []
+  resources:
+    requests: { cpu: 100m, memory: 192Mi }
+    limits: { memory: 1Gi }
+  extraArgs: []
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  priorityClassName: ''
+
+# For a first try only: one replica each, with no login and no lasting storage.
+nacos:
+  enabled: false
+  image: qingpan/rnacos:v0.8.8
+jaeger:
+  enabled: false
+  image: jaegertracing/jaeger:2.12.0
