@@ -80,7 +80,12 @@ function answer(exchange: Exchange, failure: Failure): void {
   }
   headers.set('content-type', 'application/grpc');
   headers.set('grpc-status', String(grpcCodes[failure.status] ?? GRPC_UNKNOWN));
-  headers.set('grpc-message', encodeURIComponent(Buffer.from(body.trimEnd()).toString()).replaceAll('%20', ' '));
+  headers.set('grpc-message', percentEncoded(body.trimEnd()));
   exchange.response.start({ status: 200, headers });
   exchange.response.end();
+}
+
+/** As gRPC wants its message: only `%` and what is not printable ASCII are escaped. */
+function percentEncoded(text: string): string {
+  return text.replace(/[^ -$&-~]+/g, (run) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'));
 }

@@ -15,7 +15,10 @@ export interface ParserEvents {
   lastChunk(trailers: string[]): void;
 }
 
-export type ParseError = Error & { code: string; reason?: string };
+export interface ParseError {
+  code: string;
+  reason?: string;
+}
 
 interface NativeParser {
   [callback: number]: unknown;
@@ -40,9 +43,18 @@ const STOP_AFTER_HEAD = 2;
 
 export class Parser {
   private readonly native = new HTTPParser();
+  private readonly type: number;
+  /** Whether the parser has stopped because it takes what follows for another protocol. */
+  private stopped = false;
 
-  constructor(type: 'request' | 'response', maxHeaderBytes: number, events: ParserEvents) {
+  constructor(
+    type: 'request' | 'response',
+    private readonly maxHeaderBytes: number,
+    events: ParserEvents,
+  ) {
     const parser = this.native;
+    this.type = type === 'request' ? HTTPParser.REQUEST : HTTPParser.RESPONSE;
+    let upgrades = false;
     // Node hands over a long header, and all trailers, in pieces.
     let fields: string[] = [];
     let url = '';
@@ -54,6 +66,7 @@ export class Parser {
     };
     const onComplete = () => {
       parser[HTTPParser.kOnMessageComplete] = null;
+      this.stopped = upgrades;
       events.lastChunk(taken());
     };
 
@@ -69,21 +82,33 @@ export class Parser {
       wholeUrl: string | undefined,
       status = 0,
       reason = '',
+      upgrade = false,
     ) => {
+      upgrades = upgrade;
       const target = wholeUrl ?? url;
       const name = method === undefined ? '' : (methodsByCode[method] ?? '');
-      if (!events.head(major, minor, allFields ?? taken(), name, target, status, reason)) return STOP_AFTER_HEAD;
+      this.stopped = !events.head(major, minor, allFields ?? taken(), name, target, status, reason);
+      if (this.stopped) return STOP_AFTER_HEAD;
       // Set only for a chunked body, because each call out of the parser has a price.
       parser[HTTPParser.kOnMessageComplete] = onComplete;
       return READ_BODY;
     };
     parser[HTTPParser.kOnBody] = (data: Buffer) => events.chunk(data);
-    parser.initialize(type === 'request' ? HTTPParser.REQUEST : HTTPParser.RESPONSE, {}, maxHeaderBytes, STRICT);
+    this.reset();
   }
 
   /** The number of bytes read. Chunks that it reports are copies, so `data` may be reused afterwards. */
   execute(data: Buffer): number | ParseError {
-    return this.native.execute(data);
+    const used = this.native.execute(data);
+    // In an upgrade, which is how stopping is asked for, Node reports an error only as a short count.
+    if (this.stopped) this.reset();
+    else if (typeof used === 'number' && used !== data.length) return { code: 'HPE_INVALID', reason: 'invalid chunks' };
+    return used;
+  }
+
+  private reset(): void {
+    this.stopped = false;
+    this.native.initialize(this.type, this, this.maxHeaderBytes, STRICT);
   }
 
   /** Never from inside `execute`. */

@@ -17,19 +17,20 @@ export interface RequestEvents {
 }
 
 const ABSOLUTE_FORM = /^([a-z][a-z0-9+.-]*):\/\/([^/?#]*)(.*)$/is;
-const MAX_METHOD = 64;
-/** llhttp knows a fixed list of methods, but HTTP allows any token. All but these are shown to it as POST. */
+const SPACE = 32;
+/** How much of a request line is gathered before llhttp sees any of it. */
+const MAX_LEAD = 8192;
 const PARSED_METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'CONNECT', 'TRACE']);
-const STAND_IN = Buffer.from('POST');
-const GET_SPACE = Buffer.from('GET ').readInt32BE();
+const COMMON_STARTS = ['GET ', 'POST', 'PUT '].map((start) => Buffer.from(start).readInt32BE());
 
 const malformed = (what: string) => new Failure(400, 'malformed', `malformed request: ${what}`);
 
 /** Reads requests, and refuses any that two recipients could read differently (RFC 9112). */
 export class RequestReader extends Reader {
-  /** The start of a method that has not ended yet. */
+  /** The start of a request line that has not ended yet. */
   private lead: Buffer | undefined = undefined;
   private method: string | undefined = undefined;
+  private target: string | undefined = undefined;
   private afterEnd: 'go-on' | 'stop' | 'abandon' = 'go-on';
 
   constructor(
@@ -49,33 +50,49 @@ export class RequestReader extends Reader {
     this.afterEnd = 'abandon';
   }
 
+  /**
+   * llhttp knows a fixed list of methods and takes only ASCII in a target, where many servers take any method and raw
+   * UTF-8. It is shown a stand-in for either, and the request keeps what was sent.
+   */
   protected override prepare(bytes: Buffer): Buffer | undefined {
     const start = this.lead ? Buffer.concat([this.lead, bytes]) : bytes;
     this.lead = undefined;
-    if (start.length >= 4 && start.readInt32BE() === GET_SPACE) return start;
-    const text = start.toString('latin1', 0, MAX_METHOD);
-    const space = text.indexOf(' ');
-    if (space < 0 && text.length < MAX_METHOD && isToken(text)) {
+    let end = 0;
+    let bits = 0;
+    while (end < start.length && start[end]! >= SPACE) bits |= start[end++]!;
+    if (end === start.length && end < MAX_LEAD) {
       this.lead = Buffer.from(start);
       return undefined;
     }
-    const method = text.slice(0, Math.max(space, 0));
-    if (PARSED_METHODS.has(method) || !isToken(method)) return start;
-    this.method = method;
-    return Buffer.concat([STAND_IN, start.subarray(space)]);
+    if (
+      bits < 0x80 &&
+      end > 4 &&
+      COMMON_STARTS.includes(start.readInt32BE()) &&
+      (start[3] === SPACE || start[4] === SPACE)
+    )
+      return start;
+
+    const [method = '', target = '', ...rest] = start.toString('latin1', 0, end).split(' ');
+    if (!isToken(method)) return start;
+    if (!PARSED_METHODS.has(method)) this.method = method;
+    if (bits >= 0x80 && rest.length > 0) this.target = target;
+    const line = [this.method ? 'POST' : method, this.target?.replace(/[\x80-\xff]/g, 'x') ?? target, ...rest].join(
+      ' ',
+    );
+    return this.method || this.target ? Buffer.concat([Buffer.from(line, 'latin1'), start.subarray(end)]) : start;
   }
 
   protected onHead(version: number, fields: Fields, parsedMethod: string, url: string): Framing {
     const request: RequestHead = {
       method: this.method ?? parsedMethod,
-      target: url,
+      target: this.target ?? url,
       authority: fields.host ?? '',
       headers: fields.headers,
       version: version === 10 ? '1.0' : '1.1',
       proxyScheme: undefined,
       upgrade: version === 10 || fields.upgrade === undefined ? undefined : withoutH2c(fields.upgrade),
     };
-    this.method = undefined;
+    this.method = this.target = undefined;
     const failure = checkHead(version, fields) ?? readTarget(request);
     if (failure) {
       this.abandon();

@@ -65,8 +65,9 @@ export class ServerExchange extends Exchange {
     this.hasBody = responseHasBody(this.asked.method, head.status);
     this.endsByClosing = framing === 'close';
     if (this.endsByClosing || this.carrier.lastRequest || this.bodyMayNotCome(head.status)) this.persistent = false;
-    const keepAlive = this.asked.version === '1.0' ? 'Connection: keep-alive\r\n\r\n' : '\r\n';
-    this.carrier.writer.start(text + (this.persistent ? keepAlive : 'Connection: close\r\n\r\n'), framing);
+    let options = this.persistent ? (this.asked.version === '1.0' ? 'keep-alive' : '') : 'close';
+    if (head.status === 426 && head.headers.get('upgrade')) options = options ? `Upgrade, ${options}` : 'Upgrade';
+    this.carrier.writer.start(text + (options ? `Connection: ${options}\r\n\r\n` : '\r\n'), framing);
   }
 
   write(chunk: Buffer): boolean {
