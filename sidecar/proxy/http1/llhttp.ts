@@ -44,7 +44,7 @@ const STOP_AFTER_HEAD = 2;
 export class Parser {
   private readonly native = new HTTPParser();
   private readonly type: number;
-  /** Whether the parser has stopped because it takes what follows for another protocol. */
+  /** Whether the parser has done its part of a message. */
   private stopped = false;
 
   constructor(
@@ -54,7 +54,6 @@ export class Parser {
   ) {
     const parser = this.native;
     this.type = type === 'request' ? HTTPParser.REQUEST : HTTPParser.RESPONSE;
-    let upgrades = false;
     // Node hands over a long header, and all trailers, in pieces.
     let fields: string[] = [];
     let url = '';
@@ -66,7 +65,7 @@ export class Parser {
     };
     const onComplete = () => {
       parser[HTTPParser.kOnMessageComplete] = null;
-      this.stopped = upgrades;
+      this.stopped = true;
       events.lastChunk(taken());
     };
 
@@ -82,9 +81,7 @@ export class Parser {
       wholeUrl: string | undefined,
       status = 0,
       reason = '',
-      upgrade = false,
     ) => {
-      upgrades = upgrade;
       const target = wholeUrl ?? url;
       const name = method === undefined ? '' : (methodsByCode[method] ?? '');
       this.stopped = !events.head(major, minor, allFields ?? taken(), name, target, status, reason);
@@ -97,7 +94,10 @@ export class Parser {
     this.reset();
   }
 
-  /** The number of bytes read. Chunks that it reports are copies, so `data` may be reused afterwards. */
+  /**
+   * The number of bytes read. `data` must not go beyond the end of a chunked body, where the parser cannot be stopped.
+   * Chunks that it reports are copies, so `data` may be reused afterwards.
+   */
   execute(data: Buffer): number | ParseError {
     const used = this.native.execute(data);
     // In an upgrade, which is how stopping is asked for, Node reports an error only as a short count.

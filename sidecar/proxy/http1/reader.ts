@@ -11,6 +11,20 @@ const NOT_TRAILERS = ['content-length', 'transfer-encoding', 'host'];
 
 const CR = 13;
 const LF = 10;
+const EMPTY_LINE = Buffer.from('\r\n\r\n');
+
+/**
+ * A head or a chunked body can end only after an empty line, so the parser is fed up to each one and never runs on into the next
+ * message. `offset` is where `data` starts in its read: at the very start, part of that line may have come before.
+ */
+function possibleEnd(data: Buffer, offset: number): number {
+  if (offset < EMPTY_LINE.length - 1) {
+    if (data[0] === LF) return 1;
+    if (data[0] === CR && data[1] === LF) return 2;
+  }
+  const found = data.indexOf(EMPTY_LINE);
+  return found < 0 ? data.length : found + EMPTY_LINE.length;
+}
 
 /**
  * Reads messages from a connection's bytes. llhttp parses every head and chunked body; a body of known length is only
@@ -57,8 +71,10 @@ export abstract class Reader implements ParserEvents {
         this.held = Buffer.concat(this.held ? [this.held, rest] : [rest]);
         return;
       }
-      rest =
-        this.framing === undefined || this.framing === 'chunked' ? this.parse(rest) : this.count(rest, this.framing);
+      const offset = data.length - rest.length;
+      if (this.framing === undefined) rest = this.parseHead(rest, offset);
+      else if (this.framing === 'chunked') rest = this.parse(rest, offset);
+      else rest = this.count(rest, this.framing);
     }
   }
 
@@ -120,9 +136,9 @@ export abstract class Reader implements ParserEvents {
     this.endMessage(trailers);
   }
 
-  private parse(bytes: Buffer): Buffer | undefined {
+  private parseHead(bytes: Buffer, offset: number): Buffer | undefined {
     let data: Buffer | undefined = bytes;
-    if (this.framing === undefined && !this.inHead) {
+    if (!this.inHead) {
       // Empty lines between messages are allowed, and must not count as the start of one.
       let blank = 0;
       while (data[blank] === CR || data[blank] === LF) blank++;
@@ -131,7 +147,12 @@ export abstract class Reader implements ParserEvents {
       this.inHead = data !== undefined;
       if (!data) return undefined;
     }
-    const used = this.parser.execute(data);
+    return this.parse(data, offset);
+  }
+
+  private parse(data: Buffer, offset: number): Buffer | undefined {
+    const end = possibleEnd(data, offset);
+    const used = this.parser.execute(end < data.length ? data.subarray(0, end) : data);
     if (this.dead) return undefined;
     if (typeof used !== 'number') {
       this.dead = true;
