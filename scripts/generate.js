@@ -14,6 +14,7 @@ const generators = [
   // One a line.
   './generators/resource-fields.js',
   './generators/crds.js',
+  './generators/pod-annotations.js',
   './generators/plugin-fields.js',
 ];
 

@@ -299,6 +299,42 @@ spec:
                         description: Replaces the lane's `ratio` on this route.
                         x-kubernetes-preserve-unknown-fields: true
                     x-kubernetes-preserve-unknown-fields: true
+                rollout:
+                  type: object
+                  description: Raises the ratio in steps, and turns the lane off if it does worse than base.
+                  required:
+                    - steps
+                  properties:
+                    steps:
+                      type: array
+                      description: The steps, in order. After the last, the lane stays at its ratio.
+                      items:
+                        type: object
+                        required:
+                          - ratio
+                          - duration
+                        properties:
+                          ratio:
+                            description: The lane's share during the step.
+                            x-kubernetes-preserve-unknown-fields: true
+                          duration:
+                            description: The least time for which the step is watched, such as `90s`, `5m` or `1h30m`.
+                            x-kubernetes-preserve-unknown-fields: true
+                          pause:
+                            type: boolean
+                            description: Whether to wait for a person once the step has passed.
+                        x-kubernetes-preserve-unknown-fields: true
+                    revision:
+                      description: Any text, such as the image tag. Changing it starts the rollout again, also after a rollback.
+                      x-kubernetes-preserve-unknown-fields: true
+                    errorTolerance:
+                      description: Percentage points. A step passes only once the lane's error rate is surely less than this above base.
+                      x-kubernetes-preserve-unknown-fields: true
+                    latencyTolerance:
+                      description: How many percent the lane's mean latency may be above base. Up to 10 ms more is always allowed.
+                      default: 50
+                      x-kubernetes-preserve-unknown-fields: true
+                  x-kubernetes-preserve-unknown-fields: true
               x-kubernetes-preserve-unknown-fields: true
             status:
               type: object

@@ -114,6 +114,8 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
     caFile,
     kubeconfig,
     kubeconfigFor,
+    /** The variables that point kubectl and helm at this cluster. */
+    toolEnv: env,
     kubectl: tool(tools.kubectl),
     helm: tool(tools.helm),
     /** Like `kubectl`, but resolves to both streams, warnings included. */

@@ -1,0 +1,281 @@
+import { X509Certificate } from 'node:crypto';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { connect } from 'node:tls';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { selfSigned } from '../../controller/self-signed.js';
+import { openStore } from '../../core/store/open-store.js';
+import { plainFile, renderChart } from '../../scripts/render-chart.js';
+import { laneOf, manifestOf } from '../support/lane-objects.js';
+import { Scope } from '../support/processes.js';
+import { chart, eventually, startCluster, SYSTEM } from './kubernetes/cluster.js';
+import { namespaceOf, podOf } from './kubernetes/manifests.js';
+
+const NAME = 'lanemesh-controller';
+const HOSTNAME = `${NAME}.${SYSTEM}.svc`;
+const SECRET = `/api/v1/namespaces/${SYSTEM}/secrets/${NAME}`;
+const WEBHOOKS = `/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations/${NAME}`;
+const gray = { 'alicloud.service.tag': 'gray' };
+const scope = new Scope();
+let cluster;
+let store;
+
+const install = (...values) =>
+  cluster.helm([
+    ...['upgrade', '--install', 'lanemesh', chart, '-n', SYSTEM, '--create-namespace'],
+    ...['nacos.enabled=true', 'gateway.enabled=false', ...values].map((value) => `--set=${value}`),
+  ]);
+const controllers = (count = 2) => cluster.ready(SYSTEM, count, { 'app.kubernetes.io/name': NAME });
+const scale = (count) => cluster.kubectl(['-n', SYSTEM, 'scale', `deployment/${NAME}`, `--replicas=${count}`]);
+const lane = (name, spec = {}, namespace?) => manifestOf('Lane', name, { group: 'shop', ...spec }, namespace);
+const stored = async (name, namespace = 'default') =>
+  (await store.read('resources')).find(({ metadata }) => metadata.name === name && metadata.namespace === namespace);
+const status = async (name) =>
+  (await cluster.api.get(`/apis/lanemesh.io/v1alpha1/namespaces/default/lanes/${name}`)).status?.conditions[1];
+const encode = (text) => Buffer.from(text).toString('base64');
+
+/** What kubectl prints for a pod that is never stored: the pod, warnings, or the refusal. */
+function admit(labels, { namespace = 'default', ...spec } = {}) {
+  const pod = podOf('p', { app: 'p', ...labels }, { name: 'app', image: 'none', ports: [{ containerPort: 80 }] }, spec);
+  return cluster.apply(pod, '-n', namespace, '--dry-run=server', '-o', 'yaml').catch(({ message }) => message);
+}
+
+async function certificateOf({ ip }) {
+  const socket = connect({ socket: await cluster.network.connect(9443, ip), rejectUnauthorized: false });
+  await once(socket, 'secureConnect');
+  const { fingerprint256 } = socket.getPeerX509Certificate();
+  socket.destroy();
+  return fingerprint256;
+}
+
+async function expectServed(pods, cert) {
+  const { fingerprint256 } = new X509Certificate(cert);
+  await eventually(() => Promise.all(pods.map(certificateOf))).toEqual(pods.map(() => fingerprint256));
+}
+const certInSecret = async () => Buffer.from((await cluster.api.get(SECRET)).data['tls.crt'], 'base64').toString();
+
+beforeAll(async () => {
+  cluster = await startCluster(scope);
+  await install();
+  await cluster.ready(SYSTEM, 3).catch((error) => {
+    throw new Error(`${error.message}\n${cluster.node.output()}`);
+  });
+  const port = await cluster.network.expose(8848, await cluster.clusterIP(SYSTEM, 'lanemesh-nacos'), [1000]);
+  store = await openStore(`nacos://127.0.0.1:${port}`);
+  scope.defer(() => store.close());
+  await cluster.apply([namespaceOf('meshed', { 'lanemesh.io/inject': 'enabled' }), namespaceOf('other')]);
+  await eventually(() => admit({}, { namespace: 'meshed' })).toContain('lanemesh-sidecar');
+});
+beforeEach(() => cluster.showPodsOnFailure());
+afterAll(scope.close);
+
+describe('the chart', () => {
+  test('refuses a misspelt value, and an installation with no store', async () => {
+    await expect(install('controller.replica=3')).rejects.toThrow('replica');
+    await expect(cluster.helm(['template', chart])).rejects.toThrow('set store.url');
+  });
+
+  test('chooses the classic sidecar before Kubernetes 1.29', async () => {
+    const render = (version) =>
+      cluster.helm(['template', chart, '--set=nacos.enabled=true', `--kube-version=${version}`]);
+    expect(await render('1.28.9-aliyun.1')).toContain('--classic-sidecar');
+    expect(await render('1.29.0-eks.1')).not.toContain('--classic-sidecar');
+  });
+
+  test('is the same as the plain YAML, which the API server accepts', async () => {
+    expect(readFileSync(plainFile, 'utf8'), 'run node scripts/render-chart.js').toBe(await renderChart());
+    await cluster.kubectl(['apply', '--dry-run=server', '-f', dirname(plainFile)]);
+  });
+
+  test("gives the controller no other Secret, and no other's webhooks", async () => {
+    const may = (...what) =>
+      cluster.kubectl(['auth', 'can-i', `--as=system:serviceaccount:${SYSTEM}:${NAME}`, '-n', SYSTEM, ...what]).then(
+        () => true,
+        () => false,
+      );
+    expect(await may('get', `secret/${NAME}`)).toBe(true);
+    expect([await may('list', 'secrets'), await may('patch', 'mutatingwebhookconfigurations/other')]).toEqual([
+      false,
+      false,
+    ]);
+  });
+});
+
+describe('pods', () => {
+  test.each([
+    [{ 'lanemesh.io/inject': 'enabled' }],
+    [{ msePilotAutoEnable: 'on' }],
+    [gray],
+    [{ ...gray, msePilotAutoEnable: 'on' }],
+  ])('with %j get one sidecar', async (labels) =>
+    expect((await admit(labels)).match(/name: lanemesh-sidecar/g)).toHaveLength(1),
+  );
+
+  test.each([
+    [{}, {}, ''],
+    [{ 'lanemesh.io/inject': 'disabled' }, { namespace: 'meshed' }, 'opts out'],
+    [{ msePilotAutoEnable: 'off' }, { namespace: 'meshed' }, 'opts out'],
+    [gray, { hostNetwork: true }, 'hostNetwork'],
+    [gray, { namespace: 'kube-system' }, 'system namespace'],
+  ])('with %j and %j get none', async (labels, more, reason) => {
+    const printed = await admit(labels, more);
+    expect(printed).toContain('kind: Pod');
+    expect(printed).not.toContain('lanemesh-sidecar');
+    expect(/Warning: .*/.exec(printed)?.[0] ?? '').toEqual(reason && expect.stringContaining(reason));
+  });
+
+  test('with a wrong annotation are refused', async () => {
+    expect(await admit(gray, { annotations: { 'lanemesh.io/cpu-limit': 'lots' } })).toContain(
+      '"lots" is not an amount of CPU',
+    );
+  });
+});
+
+describe('resources', () => {
+  test.each([
+    [lane('bad', { ratio: 130 }), 'spec.ratio: must be at most 100'],
+    [lane('bad', { ration: 30 }), 'did you mean "ratio"'],
+    [lane('bad', { match: { all: [{ header: 'a', regex: '(?=x)' }] } }), 'RE2 has no look-around'],
+    [lane('base'), 'reserved for untagged instances'],
+    [manifestOf('Plugin', 'bad', { type: 'nonesuch' }), 'spec.type'],
+  ])('that lanemesh validate refuses are refused: %#', async (object, message) => {
+    await expect(cluster.apply(object)).rejects.toThrow(message);
+  });
+
+  test('are understood as people type them, and say what they lack', async () => {
+    const input = `apiVersion: lanemesh.io/v1alpha1
+kind: Lane
+metadata: {name: gray}
+spec: {group: shop, enabled: yes, priority: "2", ratio: 30%, routes: [{pathPrefix: /a, ratio: "12.5"}], match: {any: [{header: v, equals: 2}]}}`;
+    const printed = await cluster.kubectlOutput(['apply', '-f', '-'], { input });
+    expect(printed).toContain('Warning: spec.group: there is no LaneGroup "shop"');
+    expect(printed).toContain('arrived as "2"');
+    await eventually(() => stored('gray')).toMatchObject({
+      metadata: { managedBy: 'kubernetes' },
+      spec: { priority: 2, ratio: 30, routes: [{ ratio: 12.5 }], match: { any: [{ equals: '2' }] } },
+    });
+    await eventually(() => status('gray')).toMatchObject({ type: 'Ready', status: 'False', reason: 'MissingGroup' });
+
+    await cluster.apply(manifestOf('LaneGroup', 'shop', { services: ['a'] }));
+    await eventually(() => status('gray')).toMatchObject({ reason: 'NoInstances' });
+    expect(await cluster.kubectl(['describe', 'ln', 'gray'])).toMatch(
+      /Events:[^]*MissingGroup[^]*has the tag "gray"|Events:[^]*has the tag "gray"[^]*MissingGroup/,
+    );
+    await store.register({
+      namespace: 'default',
+      service: 'a',
+      host: '10.77.9.9',
+      port: 80,
+      tag: 'gray',
+      weight: 1,
+      healthy: true,
+    });
+    await eventually(() => status('gray')).toMatchObject({ status: 'True' });
+  });
+
+  test('may not take more than 100% together, even in one file', async () => {
+    await expect(cluster.apply([lane('one', { ratio: 50 }), lane('two', { ratio: 50 })])).rejects.toThrow(
+      'the most is 100',
+    );
+  });
+
+  test('of one name in two namespaces are both published', async () => {
+    await cluster.apply(lane('gray', { ratio: 1 }, 'other'));
+    await eventually(() => stored('gray', 'other')).toMatchObject({ spec: { ratio: 1 } });
+    expect(await stored('gray')).toMatchObject({ spec: { ratio: 30 } });
+  });
+
+  test('are put back when the store loses them, and those from lanemesh apply stay', async () => {
+    await store.update('resources', () => [laneOf('manual')]);
+    await eventually(() => stored('gray')).toBeDefined();
+    expect(await stored('manual')).toEqual(laneOf('manual'));
+  });
+});
+
+describe('certificates', () => {
+  test('are the same on both replicas, and renewed without a restart or a refusal', async () => {
+    const pods = await controllers();
+    await expectServed(pods, await certInSecret());
+
+    const old = await selfSigned(HOSTNAME, 3_600_000);
+    await cluster.api.patch(SECRET, {
+      data: { 'tls.crt': encode(old.cert), 'tls.key': encode(old.key), 'ca.crt': encode(old.cert) },
+    });
+    await eventually(certInSecret).not.toBe(old.cert);
+    expect(await admit(gray)).toContain('lanemesh-sidecar');
+    await expectServed(pods, await certInSecret());
+    expect(pods.map(({ history }) => history)).toEqual([['start controller'], ['start controller']]);
+  });
+
+  test('are trusted again after the caBundle is lost, and outlast an upgrade', async () => {
+    const [cert, before] = [await certInSecret(), await cluster.api.get(WEBHOOKS)];
+    await cluster.api.patch(WEBHOOKS, [{ op: 'remove', path: '/webhooks/0/clientConfig/caBundle' }]);
+    await eventually(async () => (await cluster.api.get(WEBHOOKS)).webhooks).toEqual(before.webhooks);
+    await install('injector.basePodsFailurePolicy=Fail');
+    expect(await certInSecret()).toBe(cert);
+  });
+});
+
+describe('faults', () => {
+  test('the controller outlasts the API server, whose restart expires its watches', async () => {
+    const pods = await controllers();
+    await cluster.restartApiServer();
+    await eventually(() => cluster.apply(lane('later')).catch(String)).toMatch(/created|unchanged/);
+    await eventually(() => stored('later')).toBeDefined();
+    expect(pods.map(({ history }) => history.length)).toEqual([1, 1]);
+  });
+
+  test('the other replica takes over from a leader that froze', async () => {
+    const pods = await controllers();
+    const leads = ({ containers }) =>
+      /"(?:no longer )?leading"(?![^]*leading")/.exec(containers.controller.program.output)?.[0] === '"leading"';
+    await eventually(() => pods.filter(leads)).toHaveLength(1);
+    const [leader, other] = pods.toSorted((a, b) => leads(b) - leads(a));
+    leader.containers.controller.program.child.kill('SIGSTOP');
+    await cluster.kubectl(['delete', 'lane', 'later']);
+    await eventually(() => stored('later')).toBeUndefined();
+    leader.containers.controller.program.child.kill('SIGCONT');
+    await eventually(() => [leads(leader), leads(other)]).toEqual([false, true]);
+  });
+
+  test('with no controller, only pods that need a sidecar wait; and deletions are caught up with', async () => {
+    const pods = await controllers();
+    await scale(0);
+    await eventually(() => pods.map(({ history }) => history.at(-1))).toEqual([
+      'exit controller 0',
+      'exit controller 0',
+    ]);
+    expect(await admit(gray)).toContain('failed calling webhook');
+    expect(await admit({})).toContain('kind: Pod');
+    expect(await admit({ 'lanemesh.io/inject': 'disabled' }, { namespace: 'meshed' })).toContain('kind: Pod');
+    expect(await admit(gray, { namespace: 'kube-system' })).toContain('kind: Pod');
+
+    await cluster.kubectl(['delete', 'lane', 'gray']);
+    expect(await stored('gray')).toBeDefined();
+    await scale(2);
+    await eventually(() => stored('gray')).toBeUndefined();
+    expect([await stored('gray', 'other'), await stored('manual')]).not.toContain(undefined);
+  });
+
+  test('a certificate from cert-manager, which the test plays, is served and reloaded', async () => {
+    const rendered = await cluster.helm([
+      'template',
+      chart,
+      '-n',
+      SYSTEM,
+      '--set=nacos.enabled=true,controller.certManager.enabled=true',
+    ]);
+    expect(rendered).toContain(`cert-manager.io/inject-ca-from: ${SYSTEM}/${NAME}`);
+    expect(rendered).toContain(`dnsNames: [${HOSTNAME}]`);
+    const own = rendered.split('\n---\n').filter((text) => /templates\/controller(?:-rbac)?\.yaml/.test(text));
+    const old = await controllers();
+    await cluster.kubectl(['apply', '-f', '-'], { input: own.join('\n---\n') });
+    await eventually(() => old.map(({ history }) => history.length)).toEqual([2, 2]);
+
+    // So short-lived that the controller would replace one of its own.
+    const { cert, key } = await selfSigned(HOSTNAME, 3_600_000);
+    await cluster.api.patch(SECRET, { data: { 'tls.crt': encode(cert), 'tls.key': encode(key), 'ca.crt': null } });
+    await expectServed(await controllers(), cert);
+  });
+});
