@@ -21,6 +21,9 @@ import { mergeResources } from './merge-resources.js';
 import type { StorePicture } from './store-picture.js';
 import { writeStatus } from './write-status.js';
 
+/** A finished pod still shows its address, which may be another's by now. */
+const UNFINISHED = 'status.phase!=Succeeded,status.phase!=Failed';
+
 /** What the parts of the controller share. */
 export interface ControllerContext {
   api: KubernetesApi;
@@ -54,7 +57,7 @@ export class Publisher {
     this.resources = resourceKinds.map((kind) => this.watch(resourcePath(kind)));
     this.services = this.watch(apiPath('v1', 'services'));
     this.slices = this.watch(apiPath('discovery.k8s.io/v1', 'endpointslices'), { labelSelector: SERVICE_NAME_LABEL });
-    this.pods = this.watch(apiPath('v1', 'pods'), { trim: trimPod });
+    this.pods = this.watch(apiPath('v1', 'pods'), { trim: trimPod, fieldSelector: UNFINISHED });
     context.picture.observe(this.publishing.poke, term);
   }
 

@@ -58,7 +58,9 @@ test('Pods, CronJobs and the items of a JSON List get a sidecar, and look-alikes
     { apiVersion: 'batch/v1', kind: 'CronJob', spec: { jobTemplate: { spec: { template: pod } } } },
     { apiVersion: 'batch.example.com/v1', kind: 'Job', spec: { template: pod } },
   ];
-  const output = parse(inject(JSON.stringify({ apiVersion: 'v1', kind: 'List', items })).yaml);
+  const { yaml, warnings } = inject(JSON.stringify({ apiVersion: 'v1', kind: 'List', items }));
+  const output = parse(yaml);
+  expect(formatProblems(warnings)).toContain('"batch.example.com/v1 Job" is not a built-in workload');
   expect(output.items.map((item) => JSON.stringify(item).includes('lanemesh-sidecar'))).toEqual([true, true, false]);
 });
 

@@ -84,6 +84,10 @@ export function injectManifests(
     const { document } = manifest.source;
     const builtIn = /^(?:(?:apps|batch)\/)?v1/.test(manifest.apiVersion);
     const at = builtIn ? podPaths.get(manifest.kind) : undefined;
+    if (!at && manifest.textAt([...TEMPLATE, 'spec', 'containers', 0, 'name']) !== undefined) {
+      const what = `${manifest.apiVersion} ${manifest.kind}`;
+      warnings.push(manifest.problem(['kind'], `"${what}" is not a built-in workload, so it gets no sidecar here`));
+    }
     documents.set(document, [...(documents.get(document) ?? []), ...(at ? changesTo(manifest, at) : [])]);
   }
   return { yaml: [...documents].map((entry) => rewriteYaml(...entry)).join('---\n'), warnings, problems };
