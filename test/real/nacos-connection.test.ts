@@ -8,7 +8,7 @@ import { UserError } from '../../core/user-error.js';
 import { freePort } from '../servers/loopback.js';
 import { startNacos } from '../servers/nacos.js';
 import { runProgram } from '../servers/program.js';
-import { inNewGroups, withOptions } from '../support/nacos.js';
+import { inNewGroups, nacosClient, withOptions } from '../support/nacos.js';
 import { Scope } from '../support/processes.js';
 import { instance, lane, Seen, storesIn } from '../support/store-contract.js';
 
@@ -91,6 +91,15 @@ describe.each(['nacos', 'nacos+http'])('%s://', (scheme) => {
     expect(error.message).toContain(message);
     expect(error.message).not.toContain('hunter2');
     expect(logged).toContain(message);
+  });
+
+  test('hears of a new service without waiting for the list of names', async () => {
+    const url = inNewGroups(urlOf());
+    const { session } = await nacosClient(scope, url);
+    vi.spyOn(Object.getPrototypeOf(session), 'list').mockResolvedValue([]);
+    const seen = await watch(url);
+    await (await open(url)).register(instance());
+    await expect.poll(() => seen.of('web')).toEqual([instance()]);
   });
 
   test('keeps Nacos namespaces apart', async () => {

@@ -14,7 +14,7 @@ const grpc = createRequire(import.meta.url)('@grpc/grpc-js') as typeof Grpc;
 
 const CONNECT_TIMEOUT_MS = 5000;
 /** Nacos suspects a client after 20 s of silence. */
-const HEALTH_CHECK_MS = 5000;
+const HEALTH_CHECK_MS = 6000;
 const NOT_REGISTERED = 301;
 
 interface Answer {

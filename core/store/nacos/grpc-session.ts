@@ -20,7 +20,7 @@ class GrpcSession implements Session {
   readonly signal: AbortSignal;
   private readonly connection: GrpcConnection;
   private readonly http: HttpApi;
-  private readonly subscribers = new Map<string, { onHosts: (hosts: Host[]) => void; pushed: boolean }>();
+  private readonly subscribers = new Map<string, { onHosts: (hosts: Host[]) => void; pushes: number }>();
   private readonly configWaiters = new Set<() => void>();
 
   constructor(
@@ -62,14 +62,15 @@ class GrpcSession implements Session {
   }
 
   async subscribe(service: ServiceName, onHosts: (hosts: Host[]) => void): Promise<void> {
-    const subscriber = { onHosts, pushed: false };
+    const subscriber = Object.assign(this.subscribers.get(serviceId(service)) ?? { pushes: 0 }, { onHosts });
+    const { pushes } = subscriber;
     this.subscribers.set(serviceId(service), subscriber);
     const answer = await this.naming<WithService>('SubscribeServiceRequest', service, {
       subscribe: true,
       clusters: '',
     });
     // A push that overtook the answer may be newer than it. If it is older, another is on its way.
-    if (!subscriber.pushed) onHosts(answer.serviceInfo?.hosts ?? []);
+    if (subscriber.pushes === pushes) onHosts(answer.serviceInfo?.hosts ?? []);
   }
 
   async unsubscribe(service: ServiceName): Promise<void> {
@@ -139,7 +140,7 @@ class GrpcSession implements Session {
     const { groupName: group = '', name = '', hosts } = (body as WithService).serviceInfo ?? {};
     const subscriber = this.subscribers.get(serviceId({ group, name }));
     if (!subscriber) return;
-    subscriber.pushed = true;
+    subscriber.pushes++;
     subscriber.onHosts(hosts ?? []);
   }
 

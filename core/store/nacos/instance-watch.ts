@@ -4,21 +4,23 @@ import { existingServices, expectedServices, forEachAtOnce, membersOf } from './
 import type { ListedService } from './catalog.js';
 import { repeat } from './link.js';
 import type { NacosOptions } from './nacos-url.js';
+import { NEW_SERVICES, noticeBoard } from './notices.js';
 import type { Members } from './records.js';
 import { ServiceView } from './service-view.js';
 import { pause, serviceId } from './session.js';
-import type { ServiceName, Session } from './session.js';
+import type { Host, ServiceName, Session } from './session.js';
 
-/** Nacos pushes no news of a new service, so the names are listed this often: less often as the list grows. */
-const listingMs = (services: number) => Math.min(Math.max(2000, services * 5), 10_000);
-/** How long a registration may take to be pushed, with room to spare. */
-const PUSH_MS = 1500;
+/** Only sidecars announce a new service, so the names are also listed this often: less often as the list grows. */
+const listingMs = (services: number) => Math.min(Math.max(5000, services * 20), 20_000);
+/** How long a sidecar's registration may lag behind its application's: an announcement and a push, and room to spare. */
+const SIDECAR_LAG_MS = 3000;
 /** One subscription is renewed this often, in turn, in case a push was lost. */
-const RENEW_MS = 10_000;
+const RENEW_MS = 30_000;
 
 interface Subscription {
   service: ServiceName;
   members: Members;
+  since: number;
   session?: Session;
 }
 
@@ -47,8 +49,12 @@ export class InstanceWatch {
       const held = [...subscription.members].map(([address, member]) => [address, { ...member, held: true }] as const);
       this.setMembers(subscription, new Map(held));
     }
+    let hearing = false;
     return new Promise((resolve) => {
       void repeat(session, 'read services', async () => {
+        const board = noticeBoard(this.options, NEW_SERVICES);
+        if (!hearing) await session.subscribe(board, (notices) => this.onAnnounced(session, notices));
+        hearing = true;
         await this.round(session);
         if (this.whole !== session && !session.signal.aborted) {
           this.whole = session;
@@ -70,7 +76,14 @@ export class InstanceWatch {
     if (session) this.subscribeTo(session, expectedServices(this.options, listed)).catch(() => undefined);
   }
 
+  private onAnnounced(session: Session, notices: Host[]): void {
+    const { group } = this.options;
+    const services = notices.flatMap(({ metadata }) => (metadata?.service ? [{ group, name: metadata.service }] : []));
+    this.subscribeTo(session, services).catch(() => undefined);
+  }
+
   private async round(session: Session): Promise<void> {
+    const started = Date.now();
     const existing = await existingServices(session, this.options, this.listed);
     const expected = expectedServices(this.options, this.listed);
     const wanted = new Set([...existing, ...expected].map(serviceId));
@@ -86,9 +99,9 @@ export class InstanceWatch {
     const kept: ServiceName[] = [];
     const dropped: Subscription[] = [];
     for (const [id, subscription] of this.subscriptions) {
-      // One that is missing from the list is kept while it has instances, which may be held ones.
-      if (wanted.has(id) || (subscription.members.size > 0 && this.isFollowed(subscription.service)))
-        kept.push(subscription.service);
+      // One that is missing from the list may have held instances, or have only just been announced.
+      const inUse = subscription.members.size > 0 || subscription.since > started - SIDECAR_LAG_MS;
+      if (wanted.has(id) || (inUse && this.isFollowed(subscription.service))) kept.push(subscription.service);
       else dropped.push(subscription);
     }
     await this.subscribeTo(session, [...existing, ...expected, ...kept]);
@@ -108,7 +121,11 @@ export class InstanceWatch {
   private async subscribeTo(session: Session, services: ServiceName[]): Promise<void> {
     const due = new Set<Subscription>();
     for (const service of services) {
-      const subscription: Subscription = this.subscriptions.get(serviceId(service)) ?? { service, members: new Map() };
+      const subscription: Subscription = this.subscriptions.get(serviceId(service)) ?? {
+        service,
+        since: Date.now(),
+        members: new Map(),
+      };
       this.subscriptions.set(serviceId(service), subscription);
       if (subscription.session !== session) due.add(subscription);
     }
@@ -148,7 +165,7 @@ export class InstanceWatch {
     clearTimeout(this.timer);
     this.timerMs = Infinity;
     if (!this.whole || this.whole.signal.aborted) return;
-    for (const { namespace, service, instances } of this.view.changes(listingMs(this.subscriptions.size) + PUSH_MS)) {
+    for (const { namespace, service, instances } of this.view.changes(SIDECAR_LAG_MS)) {
       try {
         this.listener.instances(namespace, service, instances);
       } catch (error) {

@@ -7,20 +7,24 @@ import { InstanceWatch } from './instance-watch.js';
 import { Link } from './link.js';
 import { parseNacosUrl } from './nacos-url.js';
 import type { NacosOptions } from './nacos-url.js';
-import { applicationHost, meshHost, meshServiceName } from './records.js';
+import { NEW_SERVICES, notice, noticeBoard } from './notices.js';
+import { addressOf, applicationHost, meshHost, meshServiceName } from './records.js';
 import { Registrations } from './registrations.js';
 import { ServiceView } from './service-view.js';
-import type { Session } from './session.js';
+import type { Host, ServiceName, Session } from './session.js';
 import { withWriteLock } from './write-lock.js';
 
 /** How long closing waits for a server that has stopped answering. */
 const CLOSE_MS = 3000;
+/** Long enough for every watcher to be pushed, or to poll. */
+const ANNOUNCE_MS = 5000;
 
 /** Instances in Nacos's naming service, and documents in its config service. */
 class NacosStore implements Store {
   readonly settleMs: number;
   private readonly link: Link;
   private readonly registrations: Registrations;
+  private readonly entered = new Set<string>();
   private writing: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly options: NacosOptions) {
@@ -54,11 +58,11 @@ class NacosStore implements Store {
   }
 
   register(instance: Instance): Promise<Registration> {
-    return this.registrations.add(this.nameOf(instance), meshHost(instance));
+    return this.enter(instance, { beneath: false });
   }
 
   reserve(instance: Instance): Promise<Registration> {
-    return this.registrations.add(this.nameOf(instance), meshHost({ ...instance, healthy: false }), { beneath: true });
+    return this.enter({ ...instance, healthy: false }, { beneath: true });
   }
 
   registerAs(name: string, instance: Instance): Promise<Registration> {
@@ -98,7 +102,7 @@ class NacosStore implements Store {
         throw error;
       }
     };
-    const lock = { group: `${this.options.group}_LOCKS`, name };
+    const lock = noticeBoard(this.options, `writing-${name}`);
     const write = (session: Session) =>
       withWriteLock(session, lock, () => updateDocument(session, name, watchedChange));
     // In turn, because a connection holds one claim to a lock.
@@ -114,8 +118,23 @@ class NacosStore implements Store {
     await this.link.close();
   }
 
-  private nameOf({ namespace, service }: Instance) {
-    return { group: this.options.group, name: meshServiceName(namespace, service) };
+  private async enter(instance: Instance, place: { beneath: boolean }): Promise<Registration> {
+    const service = { group: this.options.group, name: meshServiceName(instance.namespace, instance.service) };
+    const host = meshHost(instance);
+    if (!this.entered.has(service.name)) {
+      this.entered.add(service.name);
+      // If this fails, watchers find the service at their next listing.
+      this.announceIfNew(service, host).catch(() => undefined);
+    }
+    return this.registrations.add(service, host, place);
+  }
+
+  private async announceIfNew(service: ServiceName, own: Host): Promise<void> {
+    const session = await this.link.connect();
+    if ((await session.query(service)).some((host) => addressOf(host) !== addressOf(own))) return;
+    const board = noticeBoard(this.options, NEW_SERVICES);
+    const announcement = await this.registrations.add(board, notice({ service: service.name }));
+    setTimeout(() => void announcement.deregister(), ANNOUNCE_MS).unref();
   }
 
   private async explained<Result>(

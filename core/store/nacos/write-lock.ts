@@ -1,7 +1,8 @@
-import { randomBytes, randomInt } from 'node:crypto';
+import { randomInt } from 'node:crypto';
+import { notice } from './notices.js';
 import { addressOf } from './records.js';
 import { pause } from './session.js';
-import type { Host, ServiceName, Session } from './session.js';
+import type { ServiceName, Session } from './session.js';
 
 /** Long enough for the claim of a writer that died on HTTP to expire. */
 const WAIT_MS = 60_000;
@@ -11,9 +12,7 @@ const WAIT_MS = 60_000;
  * instance, which goes if it dies, and proceeds once no other is listed. Of several claims all but the lowest withdraw.
  */
 export async function withWriteLock(session: Session, lock: ServiceName, work: () => Promise<void>): Promise<void> {
-  // Only a unique name: Nacos never connects to an ephemeral instance.
-  const address = { ip: `127.${randomBytes(3).join('.')}`, port: randomInt(1, 65536) };
-  const claim: Host = { ...address, weight: 1, healthy: true, enabled: true, clusterName: 'DEFAULT', metadata: {} };
+  const claim = notice();
   const own = addressOf(claim);
   const rivals = async () => (await session.query(lock)).map(addressOf).filter((other) => other !== own);
   const withdraw = () => session.register(lock, [], [claim]);
