@@ -192,3 +192,12 @@ describe.each(['nacos', 'nacos+http'])('%s://', (scheme) => {
     await expect.poll(() => seen.of('web')).toEqual([instance()]);
   });
 });
+
+test('heartbeats over HTTP leave an instance as it was registered', async () => {
+  const door = await frontDoor();
+  const store = await open(inNewGroups(`nacos+http://${user}@${door.address}`));
+  const gray = instance({ tag: 'gray', weight: 3 });
+  await store.register(gray);
+  await expect.poll(() => door.requests.match(/PUT \S+\/beat/g)?.length).toBeGreaterThan(2);
+  expect(await store.instances()).toEqual([gray]);
+});

@@ -45,10 +45,8 @@ function applications(server) {
       { port: 2, metadata: { 'opensergo.io/canary-blue': 'blue' } },
       { port: 3, metadata: { 'opensergo.io/canary': '' } },
       { port: 4 },
+      { port: 5, enabled: false },
     );
-    // The package's way to say so is one that r-nacos does not read.
-    const grpc = await nacosClient(scope, url.replace('nacos+http:', 'nacos:'));
-    await grpc.register('sc-A', { port: 5, enabled: false });
     const expected = [{ port: 1, tag: 'gray', weight: 3 }, { port: 2, tag: 'blue' }, { port: 3 }, { port: 4 }].map(scA);
     await expect.poll(() => seen.of('sc-A')).toEqual(expected);
     expect(await store.instances()).toEqual(expected);

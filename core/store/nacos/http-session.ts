@@ -147,10 +147,14 @@ class HttpSession implements Session {
       const beats = [...this.registered].flatMap(([serviceName, { service, hosts }]) =>
         hosts.map(async (host) => {
           const { ip, port, weight, metadata, clusterName: cluster } = host;
-          const answer = await this.naming(async (proxy, exchange) => {
-            await proxy.sendBeat({ serviceName, ip, port, cluster, weight, metadata, scheduled: false });
-            return exchange.answer;
-          });
+          // Without the parameter, r-nacos moves the instance to the default cluster.
+          const answer = await this.naming(
+            async (proxy, exchange) => {
+              await proxy.sendBeat({ serviceName, ip, port, cluster, weight, metadata, scheduled: false });
+              return exchange.answer;
+            },
+            { clusterName: cluster },
+          );
           if (UNKNOWN_INSTANCE.test(answer)) await this.registerHost(service, host);
         }),
       );
@@ -159,13 +163,19 @@ class HttpSession implements Session {
   }
 
   private registerHost(service: ServiceName, host: Host): Promise<string> {
-    return this.naming((proxy) =>
-      proxy.registerService(serviceId(service), service.group, { ...host, ephemeral: true }),
+    // The package sends only the older spelling, `enable`.
+    const disabled: Record<string, string> = host.enabled ? {} : { enabled: 'false' };
+    return this.naming(
+      (proxy) => proxy.registerService(serviceId(service), service.group, { ...host, ephemeral: true }),
+      disabled,
     );
   }
 
   /** Makes one call through the package. It is given no password, which it would put in the URL and in its errors. */
-  private async naming<Result>(use: (proxy: NamingProxy, exchange: { answer: string }) => Promise<Result>) {
+  private async naming<Result>(
+    use: (proxy: NamingProxy, exchange: { answer: string }) => Promise<Result>,
+    extraQuery: Record<string, string> = {},
+  ) {
     const exchange: { answer: string; failure?: unknown } = { answer: '' };
     const request = async (
       url: string,
@@ -173,7 +183,7 @@ class HttpSession implements Session {
     ) => {
       const path = url.slice(url.indexOf('/v1/ns/'));
       const headers = { ...sent.headers, 'Accept-Encoding': 'identity' };
-      exchange.answer = await this.call({ method: sent.method, path, query: sent.data, headers });
+      exchange.answer = await this.call({ method: sent.method, path, query: { ...sent.data, ...extraQuery }, headers });
       return { status: 200, data: exchange.answer };
     };
     const proxy = new NamingProxy({
