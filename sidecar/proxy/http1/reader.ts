@@ -61,7 +61,10 @@ export abstract class Reader implements ParserEvents {
 
   /** Lets a subclass change the bytes with which a message starts, or keep them back by returning nothing. */
   protected prepare(start: Buffer): Buffer | undefined {
-    return start;
+    // Empty lines between messages are allowed, and must not count as the start of one.
+    let blank = 0;
+    while (start[blank] === CR || start[blank] === LF) blank++;
+    return blank === start.length ? undefined : blank > 0 ? start.subarray(blank) : start;
   }
 
   feed(data: Buffer): void {
@@ -139,11 +142,7 @@ export abstract class Reader implements ParserEvents {
   private parseHead(bytes: Buffer, offset: number): Buffer | undefined {
     let data: Buffer | undefined = bytes;
     if (!this.inHead) {
-      // Empty lines between messages are allowed, and must not count as the start of one.
-      let blank = 0;
-      while (data[blank] === CR || data[blank] === LF) blank++;
-      if (blank === data.length) return undefined;
-      data = this.prepare(blank > 0 ? data.subarray(blank) : data);
+      data = this.prepare(data);
       this.inHead = data !== undefined;
       if (!data) return undefined;
     }

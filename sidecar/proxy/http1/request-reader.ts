@@ -55,8 +55,9 @@ export class RequestReader extends Reader {
    * UTF-8. It is shown a stand-in for either, and the request keeps what was sent.
    */
   protected override prepare(bytes: Buffer): Buffer | undefined {
-    const start = this.lead ? Buffer.concat([this.lead, bytes]) : bytes;
+    const start = this.lead ? Buffer.concat([this.lead, bytes]) : super.prepare(bytes);
     this.lead = undefined;
+    if (!start) return undefined;
     let end = 0;
     let bits = 0;
     while (end < start.length && start[end]! >= SPACE) bits |= start[end++]!;
