@@ -1,0 +1,16 @@
+apiVersion: lanemesh.io/v1alpha1
+kind: LaneGroup
+metadata:
+  name: node-demo
+spec:
+  services: [front, orders, stock]
+---
+apiVersion: lanemesh.io/v1alpha1
+kind: Lane
+metadata:
+  name: gray
+spec:
+  group: node-demo
+  match:
+    all:
+      - { header: canary, equals: gray }
