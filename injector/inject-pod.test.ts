@@ -219,8 +219,9 @@ describe('propagation', () => {
     expect(env.OTEL_TRACES_EXPORTER).toBeUndefined();
   });
 
-  test('gives Nacos the tag with no agent too', () => {
+  test('gives Nacos and the SDK the tag with no agent too', () => {
     expect(inject({ labels: gray }).env).toEqual({
+      LANEMESH_TAG: 'gray',
       'spring.cloud.nacos.discovery.metadata.alicloud.service.tag': 'gray',
     });
   });

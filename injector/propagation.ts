@@ -61,6 +61,8 @@ export function addPropagation(plan: Plan, spec: PodSpec): Container[] {
     if (!captures) useAsProxy(container, plan);
     if (file) (container.volumeMounts ??= []).push({ ...mount, readOnly: true });
     if (propagate === 'node') appendNodeOptions(container, `--import=${AGENT_DIR}/${file}`, plan);
+    // Without it, a tagged pod's Kafka consumer would take base's messages.
+    if (tag) setDefaults(container, { LANEMESH_TAG: tag });
     if (propagate === 'none' && tag) setDefaults(container, { [NACOS_TAG]: tag });
     if (propagate !== 'java') continue;
 

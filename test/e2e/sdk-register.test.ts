@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Pool } from 'undici';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { writeProject } from '../support/doc-examples.js';
-import { runProcess, Scope } from '../support/processes.js';
+import { root, runProcess, Scope } from '../support/processes.js';
 import { grpcEchoClient, serveGrpcEcho } from './sdk-service/grpc-echo.js';
 
 const fixture = (name) => JSON.stringify(join(import.meta.dirname, 'sdk-service', name));
@@ -89,6 +89,8 @@ beforeAll(async () => {
     'upgrade.js': upgradeServer,
   };
   cwd = writeProject(scope.folder(), files, ['express', 'fastify', 'undici', 'ws', '@grpc', '@opentelemetry']);
+  const bundling = await runProcess(process.execPath, [join(root, 'scripts/bundle-preload.js'), 'bundle.mjs'], { cwd });
+  expect(bundling).toMatchObject({ code: 0 });
   const port = await scope.listen(createServer((request, response) => response.end(JSON.stringify(request.headers))));
   echoes = {
     HTTP_ECHO: `http://127.0.0.1:${port}`,
@@ -111,6 +113,7 @@ const ARRIVALS = [
 describe.each([
   ['Express as an ES module', [...REGISTER, 'express.mjs']],
   ['Express as CommonJS', [...REGISTER, 'express.cjs']],
+  ["the injector's bundle, beside the application's own copy", ['--import', './bundle.mjs', 'express.mjs']],
   ['Fastify as an ES module', [...REGISTER, 'fastify.mjs']],
   ['Fastify as CommonJS', [...REGISTER, 'fastify.cjs']],
   [
