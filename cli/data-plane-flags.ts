@@ -3,7 +3,7 @@ import { openStore } from '../core/store/open-store.js';
 import { withSavedState } from '../core/store/saved-state.js';
 import type { DataPlaneOptions } from '../sidecar/data-plane.js';
 import { storeFlag } from './command.js';
-import { address, duration, number, optional, required, text, toggle } from './flags.js';
+import { address, duration, number, optional, repeated, required, text, toggle } from './flags.js';
 import type { FlagValues } from './flags.js';
 
 /** The flags that `sidecar` and `gateway` share. */
@@ -14,6 +14,11 @@ export function dataPlaneFlags(defaults: { admin: string; idleTimeout: string })
     namespace: required(text('NAME'), 'the namespace of services that name none', { default: 'default' }),
     'state-dir': optional(text('DIR'), 'where to save what is known, to start again while the store is away'),
     'access-log': toggle('write one JSON line for each request to standard output'),
+    'plugin-settings': optional(text('FILE'), "cache zones and the loggers' defaults"),
+    'plugin-env': repeated(
+      text('[NAMESPACE/]NAME'),
+      'a variable that Plugins may take a credential from; may be repeated',
+    ),
     'max-header-bytes': required(number(1024, 1 << 20), 'the largest request header', { default: '65536' }),
     'max-connections': required(number(1, 10_000_000), 'client connections on each listener', { default: '20000' }),
     'header-timeout': required(duration, "how long a request's header may take to arrive", { default: '30s' }),
@@ -26,7 +31,7 @@ export function dataPlaneFlags(defaults: { admin: string; idleTimeout: string })
 }
 
 export async function dataPlaneOptions(
-  flags: FlagValues<ReturnType<typeof dataPlaneFlags>>,
+  flags: FlagValues<ReturnType<typeof dataPlaneFlags>> & { 'secrets-dir'?: string | undefined },
 ): Promise<DataPlaneOptions> {
   const [store, stateDir] = [await openStore(flags.store), flags['state-dir']];
   return {
@@ -34,6 +39,12 @@ export async function dataPlaneOptions(
     namespace: flags.namespace,
     admin: flags.admin,
     accessLog: flags['access-log'],
+    plugins: {
+      settingsFile: flags['plugin-settings'],
+      allowedEnv: flags['plugin-env'].flatMap((names) => names.split(',').map((name) => name.trim())),
+      secretsDir: flags['secrets-dir'],
+      stateDir: flags['state-dir'],
+    },
     limits: {
       maxHeaderBytes: Math.floor(flags['max-header-bytes']),
       maxConnections: flags['max-connections'],

@@ -39,6 +39,7 @@ export const command = defineCommand({
     }),
     warmup: required(duration, 'how long a new instance takes to reach its full weight', { default: '0s' }),
     probes: optional({ value: 'JSON', parse: parseProbes }, "the application's probes, as the injector writes them"),
+    'secrets-dir': optional(text('DIR'), 'the Secrets that Plugins may read, as DIR/NAME/KEY'),
     ...dataPlaneFlags({ admin: '127.0.0.1:15020', idleTimeout: '1h' }),
   },
   async run(flags) {

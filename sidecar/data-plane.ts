@@ -4,6 +4,8 @@ import { explainListenError } from '../core/listen-error.js';
 import { log } from '../core/log.js';
 import type { Store } from '../core/store/store.js';
 import { Admin, json, text } from './admin.js';
+import { PluginLoader } from './plugins/loader.js';
+import type { PluginOptions } from './plugins/loader.js';
 import type { Listener } from './proxy/listener.js';
 import type { Limits } from './proxy/served.js';
 import { Catalog } from './routing/catalog.js';
@@ -22,6 +24,7 @@ export interface DataPlaneOptions {
   admin: Address;
   accessLog: boolean;
   limits: Partial<Limits>;
+  plugins?: PluginOptions;
   /** How long listeners stay open after the signal to stop, for callers that have not heard yet. */
   drainDelayMs: number;
   /** The longest that stopping may take. */
@@ -35,6 +38,7 @@ export class DataPlane {
   readonly catalog: Catalog;
   readonly metrics = new Metrics();
   readonly admin = new Admin();
+  readonly plugins: PluginLoader;
   stopping = false;
 
   private readonly observers: Observer[] = [];
@@ -48,6 +52,7 @@ export class DataPlane {
   ) {
     const catalog = (this.catalog = new Catalog(options.namespace));
     const { metrics, admin } = this;
+    this.plugins = new PluginLoader(options.plugins ?? {}, options.namespace, metrics);
     this.observers.push(requestMetrics(metrics, () => catalog.lanes.tags));
     metrics.gauge('lanemesh_store_connected', 'Whether the store can be reached.', [], () => [
       [[], Number(options.store.connected)],
@@ -69,6 +74,7 @@ export class DataPlane {
       type: 'text/plain; version=0.0.4; charset=utf-8',
       body: metrics.render(),
     }));
+    admin.route('GET /plugins', 'loopback', () => json(this.plugins.status()));
     admin.route('GET /config', 'loopback', () => json(catalog.dump()));
   }
 
@@ -84,6 +90,7 @@ export class DataPlane {
       bound[name] = formatAddress(await listener.listen(address).catch(explainListenError(`--${name}`, address)));
     };
 
+    await this.plugins.start();
     await listen('admin', this.admin.listener, admin);
     if (accessLog) this.observers.push((await import('./telemetry/access-log.js')).accessLog(this.metrics));
     await this.startTracing();
@@ -105,6 +112,7 @@ export class DataPlane {
   }
 
   async close(): Promise<void> {
+    await this.plugins.close();
     await this.admin.listener.close(0);
     await Promise.all([this.options.store.close(), this.tracing?.close()]);
   }

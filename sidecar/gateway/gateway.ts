@@ -3,6 +3,7 @@ import type { Address } from '../../core/address.js';
 import type { FieldProblem } from '../../core/lanes/field-problem.js';
 import { DataPlane } from '../data-plane.js';
 import type { DataPlaneOptions } from '../data-plane.js';
+import { attachPlugins } from '../plugins/at-gateway.js';
 import type { Exchange } from '../proxy/exchange.js';
 import { Listener } from '../proxy/listener.js';
 import { Flow } from '../routing/flow.js';
@@ -40,6 +41,7 @@ export class Gateway {
 
   static async start(options: GatewayOptions): Promise<Gateway> {
     const gateway = new Gateway(options);
+    attachPlugins(gateway, options.namespace);
     await gateway.source.start(gateway.objects);
     await gateway.plane.start({ listen: [gateway.listener, options.listen] });
     return gateway;

@@ -1,5 +1,6 @@
 import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
+import type { SidecarPlugins } from '../plugins/in-sidecar.js';
 import type { Exchange, ExchangeHandler } from '../proxy/exchange.js';
 import { fail, Failure } from '../proxy/failure.js';
 import { claimedLane, stampLane } from '../routing/carriers.js';
@@ -23,6 +24,7 @@ export interface InboundOptions {
   catalog: Catalog;
   memory: LaneMemory;
   observe: Observer;
+  plugins: SidecarPlugins;
   /** Called when the application refuses a connection. */
   onAppDown: () => void;
 }
@@ -30,7 +32,15 @@ export interface InboundOptions {
 const MAX_OWN_ADDRESSES = 256;
 
 /** The path of a request to the application. */
-export function inboundHandler({ self, app, catalog, memory, observe, onAppDown }: InboundOptions): ExchangeHandler {
+export function inboundHandler({
+  self,
+  app,
+  catalog,
+  memory,
+  observe,
+  plugins,
+  onAppDown,
+}: InboundOptions): ExchangeHandler {
   const prefix = hopPrefix(self.namespace, self.service, self.tag);
   const ownHop = prefix + self.id;
   const refusal = (status: number, reason: string, message: string, hop: string | undefined) =>
@@ -53,7 +63,7 @@ export function inboundHandler({ self, app, catalog, memory, observe, onAppDown 
   };
   const application = app && applicationAt(app);
 
-  const deliver: Handler = (flow) => {
+  const toApp: Handler = (flow) => {
     const { exchange, lane } = flow;
     const ids = requestIds(exchange.request.headers);
     if (ids || lane !== '') {
@@ -62,6 +72,13 @@ export function inboundHandler({ self, app, catalog, memory, observe, onAppDown 
     }
     const { destination } = exchange.peer;
     forward(flow, destination ? applicationAt(destination) : application!);
+  };
+
+  const deliver: Handler = (flow) => {
+    const { chain } = plugins;
+    chain?.beforeRouting(flow);
+    if (chain) chain.run(flow, toApp);
+    else toApp(flow);
   };
 
   let own: Target | undefined;

@@ -7,6 +7,7 @@ import type { Instance, Registration } from '../../core/store/store.js';
 import { UserError } from '../../core/user-error.js';
 import { DataPlane } from '../data-plane.js';
 import type { DataPlaneOptions } from '../data-plane.js';
+import { sidecarPlugins } from '../plugins/in-sidecar.js';
 import { Listener } from '../proxy/listener.js';
 import { advertisedHost } from './advertised-host.js';
 import type { Capture } from './capture/capture.js';
@@ -64,6 +65,7 @@ export class Sidecar {
       () => !this.presence || this.presence.registered || 'the application is not registered',
     ));
     const { catalog, observe } = plane;
+    const plugins = sidecarPlugins(plane, self);
     this.presence = app && new Presence(app, () => this.register(app));
 
     const passthrough = new Passthrough((socket) =>
@@ -85,7 +87,7 @@ export class Sidecar {
       limits,
       accept: captureClass && ((socket, peer) => this.capture?.acceptInbound(socket, peer)),
       opaque: (socket, destination) => void passthrough.relay(socket, destination),
-      handle: inboundHandler({ self, app, catalog, memory, observe, onAppDown: () => this.presence?.check() }),
+      handle: inboundHandler({ self, app, catalog, memory, observe, plugins, onAppDown: () => this.presence?.check() }),
     });
     this.outbound = new Listener({
       limits,

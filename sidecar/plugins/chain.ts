@@ -3,6 +3,7 @@ import type { Plugin } from '../../core/lanes/resources.js';
 import { BASE } from '../../core/lanes/tag.js';
 import { fail } from '../proxy/failure.js';
 import type { Flow, Handler } from '../routing/flow.js';
+import { received } from './received.js';
 import type { RunningPlugin } from './running-plugin.js';
 
 /** A plugin in a chain, with the part of its targets that only a request can settle. */
@@ -15,7 +16,7 @@ export interface Link {
 
 function takesHost({ hosts }: Link, flow: Flow): boolean {
   if (!hosts) return true;
-  const host = hostOf(flow.exchange.request.authority);
+  const host = hostOf(received(flow.exchange).authority);
   return hosts.some((pattern) => hostMatches(host, pattern));
 }
 
@@ -26,13 +27,14 @@ export class Chain {
 
   /** Plugins that are limited to lanes are left out, since the lane is not known yet. */
   beforeRouting(flow: Flow): void {
+    received(flow.exchange);
     for (const step of this.steps) {
       step.find((link) => !link.lanes && takesHost(link, flow))?.plugin.phases.beforeRouting?.(flow);
     }
   }
 
   run(flow: Flow, last: Handler): void {
-    // Hosts are settled now, because a plugin may rewrite the host and must not slip past the next one by that.
+    if (flow.exchange.outcome) return;
     const steps = this.steps.map((step) => step.filter((link) => takesHost(link, flow)));
     const links = steps.flat();
     for (const { plugin } of links) plugin.hold();

@@ -38,6 +38,8 @@ export async function checkPlugin(
   const { plugin: definition } = await type.load();
   const parse = () => parseFields(definition.schema, spec.config, { at: ['spec', 'config'], sourceText });
   const { value, input, problems } = literals ? parse() : refusingLiterals(parse);
+  const misplaced = problems.length > 0 ? [] : (definition.checkTargets?.(value, spec.targets) ?? []);
+  problems.push(...misplaced.map(({ path, message }) => ({ path: ['spec', 'config', ...path], message })));
   if (problems.length > 0) return { problems };
   return { problems, config: input as Plugin['spec']['config'], parsed: { definition, config: value } };
 }

@@ -1,10 +1,10 @@
-import { BlockList, isIP } from 'node:net';
 import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { quoted } from '../../core/lanes/field-problem.js';
 import { messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
 import type { Flow } from '../routing/flow.js';
+import { addressRanges } from './address-ranges.js';
 import { requireVariable } from './template.js';
 import type { Value } from './variables.js';
 
@@ -40,19 +40,6 @@ const search = (flags: number) => (operand: unknown) => {
   return (value: Value) => value !== undefined && pattern.matcher(String(value)).find();
 };
 
-const familyOf = (address: string) => (isIP(address) === 6 ? 'ipv6' : 'ipv4');
-
-function inRanges(operand: unknown): Test {
-  const ranges = new BlockList();
-  for (const range of [operand].flat()) {
-    const [, address = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(String(range)) ?? [];
-    const most = isIP(address) === 6 ? 128 : 32;
-    if (!isIP(address) || Number(bits) > most) throw new UserError(`${quoted(range)} is not an address or a range`);
-    ranges.addSubnet(address, Number(bits ?? most), familyOf(address));
-  }
-  return (value) => typeof value === 'string' && isIP(value) !== 0 && ranges.check(value, familyOf(value));
-}
-
 function not(test: Test): Test {
   return (value) => !test(value);
 }
@@ -75,7 +62,7 @@ const operators: Record<string, (operand: unknown) => Test> = {
     const test = equals(operand);
     return (value) => typeof value === 'string' && value.split(',').some((item) => test(item.trim()));
   },
-  ipmatch: inRanges,
+  ipmatch: (operand) => addressRanges([operand].flat()),
 };
 
 function comparison(items: unknown[], names: string[]): Expression['holds'] {

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { formatPath } from '../../core/lanes/field-problem.js';
+import type { SourceText } from '../../core/lanes/field-problem.js';
 import type { Plugin } from '../../core/lanes/resources.js';
 import { log, messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
@@ -19,6 +20,7 @@ import type { PluginSettings } from './settings.js';
 
 export interface HostOptions extends CredentialSources {
   metrics: Metrics;
+  process: PluginContext['process'];
   types?: readonly PluginType[];
 }
 
@@ -26,6 +28,9 @@ export interface Declared {
   resource: Plugin;
   /** It is from the operator's own files, not from the store. */
   fromFile: boolean;
+  sourceText?: SourceText;
+  /** What is already known to be wrong with it. */
+  problem?: string;
 }
 
 /** What stands in for a protective plugin that cannot be built. */
@@ -98,7 +103,8 @@ export class PluginHost {
     const before = this.running;
     this.running = new Map(placed.map(({ plugin }) => [plugin.label, plugin]));
     this.states = states;
-    this.table = new PluginTable(placed, this.types);
+    const wide = settings.gateway_wide_namespace;
+    if (!this.table.holds(placed, wide)) this.table = new PluginTable(placed, this.types, wide);
     for (const [label, plugin] of before) {
       if (this.running.get(label) === plugin) continue;
       this.retiring.add(plugin);
@@ -106,10 +112,15 @@ export class PluginHost {
     }
   }
 
-  private async build(label: string, { resource, fromFile }: Declared, settings: PluginSettings) {
+  private async build(label: string, { resource, fromFile, sourceText, problem }: Declared, settings: PluginSettings) {
+    if (problem !== undefined) throw new UserError(problem);
     const { namespace, name } = resource.metadata;
-    const { type, config } = resource.spec;
-    const { problems, parsed } = await checkPlugin(resource, { literals: fromFile, types: this.types });
+    const { type } = resource.spec;
+    const { problems, parsed, config } = await checkPlugin(resource, {
+      sourceText,
+      literals: fromFile,
+      types: this.types,
+    });
     if (!parsed) throw new UserError(problems.map(({ path, message }) => `${formatPath(path)}: ${message}`).join('; '));
 
     const hash = createHash('sha256').update(JSON.stringify([type, config, settings]));
@@ -127,6 +138,7 @@ export class PluginHost {
       name,
       settings,
       metrics: this.options.metrics,
+      process: this.options.process,
       shared: <Value extends object>(key: string, create: () => Value) => {
         if (!this.shared.has(key)) this.shared.set(key, create());
         return this.shared.get(key) as Value;
@@ -143,6 +155,7 @@ export class PluginHost {
     // A type from a later release may be protective, for all that this one knows.
     const known = this.types.find(({ name }) => name === type);
     if (known && !known.protective) return { meanwhile: 'requests pass without it' };
+    if (current?.type === type) return { plugin: current, meanwhile: 'its requests are refused' };
     const request = () => {
       throw new Failure(503, 'plugin-unavailable', `the plugin ${label} could not be started; see the log`);
     };

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Plugin } from '../../core/lanes/resources.js';
 import type { RouteName } from '../routing/flow.js';
 import { Chain } from './chain.js';
@@ -26,7 +27,16 @@ export class PluginTable {
   constructor(
     private readonly placed: readonly Placed[],
     private readonly types: readonly PluginType[],
+    /** The namespace that the operator lets reach the others. */
+    private readonly wide?: string,
   ) {}
+
+  /** Whether a table made of these would be the same. */
+  holds(placed: readonly Placed[], wide: string | undefined): boolean {
+    const same = ({ plugin, resource }: Placed, i: number) =>
+      plugin === placed[i]!.plugin && isDeepStrictEqual(resource.spec.targets, placed[i]!.resource.spec.targets);
+    return wide === this.wide && placed.length === this.placed.length && this.placed.every(same);
+  }
 
   /** For a sidecar, which is given only the Plugins that name its service. */
   forService(): Chain | undefined {
@@ -39,8 +49,9 @@ export class PluginTable {
     const candidates = this.placed.flatMap((placed) => {
       const { metadata, spec } = placed.resource;
       const { ingresses, hosts } = spec.targets ?? {};
-      if (metadata.namespace !== route.namespace) return [];
-      if (ingresses?.includes(route.ingress)) return [candidate(placed, RANK.name)];
+      const own = metadata.namespace === route.namespace;
+      if (!own && metadata.namespace !== this.wide) return [];
+      if (own && ingresses?.includes(route.ingress)) return [candidate(placed, RANK.name)];
       if (hosts) return [candidate(placed, RANK.host, hosts)];
       return ingresses ? [] : [candidate(placed, RANK.all)];
     });

@@ -1,4 +1,6 @@
 import type { z } from 'zod';
+import type { FieldProblem } from '../../core/lanes/field-problem.js';
+import type { Plugin } from '../../core/lanes/resources.js';
 import type { Flow, Handler } from '../routing/flow.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { PluginSettings } from './settings.js';
@@ -28,6 +30,8 @@ export interface PluginContext {
   metrics: Metrics;
   /** What the operator of this process decided. */
   settings: PluginSettings;
+  /** `name` is `gateway`, or tells one service and tag from another. */
+  process: { name: string; stateDir?: string | undefined };
   /** One value for all plugins of the process, made when it is first asked for and closed when the process stops. */
   shared<Value extends object>(key: string, create: () => Value & { close?(): void | Promise<void> }): Value;
 }
@@ -35,6 +39,8 @@ export interface PluginContext {
 export interface PluginDefinition<Schema extends z.ZodType = z.ZodType> {
   /** Checks `spec.config`, and is the source of the field table in the docs. */
   schema: Schema;
+  /** Mistakes that come of where the Plugin is to run. Their paths start at the config. */
+  checkTargets?(config: z.output<Schema>, targets: Plugin['spec']['targets']): FieldProblem[];
   /** Runs once for each version of the config and its credentials. It must not wait for the network. */
   create(config: z.output<Schema>, context: PluginContext): Phases | Promise<Phases>;
 }

@@ -6,6 +6,7 @@ import type { ResponseHead } from '../proxy/message.js';
 import { replaceBody } from '../proxy/read-body.js';
 import { Flow } from '../routing/flow.js';
 import type { Handler } from '../routing/flow.js';
+import { inheritReceived } from './received.js';
 
 export interface WholeResponse {
   head: ResponseHead;
@@ -59,14 +60,14 @@ class Collector extends Exchange {
 }
 
 /**
- * Runs the rest of the chain on a copy of the request with `body`, and gives the whole response, of up to `limit`
+ * Runs the rest of the chain on a copy of the request with `body` or none, and gives the whole response, of up to `limit`
  * bytes. The client sees none of it, so it may be done again. An error that Lanemesh answers with is a response like
  * any other. It rejects with a Failure when the response is too large or breaks off, or when the client leaves.
  */
 export function subrequest(
   flow: Flow,
   next: Handler,
-  { body, limit }: { body: Buffer; limit: number },
+  { body, limit }: { body?: Buffer; limit: number },
 ): Promise<WholeResponse> {
   const parent = flow.exchange;
   const left = () => new Failure(499, 'client-left', 'the client left');
@@ -74,7 +75,9 @@ export function subrequest(
 
   const exchange = new Collector(parent, limit);
   exchange.request.headers.delete('expect');
-  replaceBody(exchange, body);
+  inheritReceived(exchange, parent);
+  if (body) replaceBody(exchange, body);
+  else for (const name of ['content-length', 'transfer-encoding']) exchange.request.headers.delete(name);
   const child = Object.assign(new Flow(exchange, flow.direction), flow, { exchange, attempts: 0 });
   parent.call = { cancel: () => exchange.drop(), halfClose: () => exchange.call?.halfClose() ?? false };
 

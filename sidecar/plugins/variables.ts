@@ -1,9 +1,11 @@
 import { hostname } from 'node:os';
 import { cookieValue, hostOf, pathOf, queryValue } from '../../core/lanes/request-values.js';
 import { BASE } from '../../core/lanes/tag.js';
+import type { Exchange } from '../proxy/exchange.js';
 import type { Headers } from '../proxy/headers.js';
 import type { Flow } from '../routing/flow.js';
 import { requestBodies, responseBodies } from './captured-body.js';
+import { received } from './received.js';
 
 /** Undefined when the request has no such value, or has none yet. */
 export type Value = string | number | undefined;
@@ -31,10 +33,24 @@ function header(name: string, of: (flow: Flow) => Headers | undefined): Variable
 }
 
 const requestHeader = (name: string) => header(name, ({ exchange }) => exchange.request.headers);
-const target = ({ exchange }: Flow) => exchange.request.target;
+const target = ({ exchange }: Flow) => received(exchange).target;
 const query = (flow: Flow) => target(flow).slice(pathOf(target(flow)).length + 1);
 const protocol = ({ exchange: { request } }: Flow) => `HTTP/${request.version === '2' ? '2.0' : request.version}`;
+export const clientAddress = (flow: Flow) => flow.client || flow.exchange.peer.remote.host;
 const machine = hostname();
+
+/** As HTTP/1.1 would write the head, whatever the protocol. */
+const headSize = (line: string, { raw }: Headers) =>
+  raw.reduce((size, text) => size + text.length + 2, line.length + 4);
+
+export function requestSize(exchange: Exchange): number {
+  const { method, target } = received(exchange);
+  return headSize(`${method} ${target} HTTP/1.1`, exchange.request.headers) + (exchange.body?.received ?? 0);
+}
+
+export function responseSize({ sent, sentBytes }: Exchange): number {
+  return sent ? headSize(`HTTP/1.1 ${sent.status} ${sent.reason ?? ''}`, sent.headers) + sentBytes : 0;
+}
 
 function localTime(): string {
   const [, day, month, year, time] = new Date().toUTCString().split(' ');
@@ -42,11 +58,11 @@ function localTime(): string {
 }
 
 const named: Record<string, Variable> = {
-  host: ({ exchange }) => hostOf(exchange.request.authority),
-  http_host: ({ exchange }) => exchange.request.authority,
+  host: ({ exchange }) => hostOf(received(exchange).authority),
+  http_host: ({ exchange }) => received(exchange).authority,
   scheme: ({ exchange }) => (exchange.peer.tls ? 'https' : 'http'),
-  request: (flow) => `${flow.exchange.request.method} ${target(flow)} ${protocol(flow)}`,
-  request_method: ({ exchange }) => exchange.request.method,
+  request: (flow) => `${received(flow.exchange).method} ${target(flow)} ${protocol(flow)}`,
+  request_method: ({ exchange }) => received(exchange).method,
   request_uri: target,
   uri: (flow) => pathOf(target(flow)),
   args: query,
@@ -57,7 +73,7 @@ const named: Record<string, Variable> = {
   content_length: requestHeader('content-length'),
   request_id: requestHeader('x-request-id'),
   request_body: ({ exchange }) => requestBodies.get(exchange)?.bytes.toString(),
-  remote_addr: ({ exchange }) => exchange.peer.remote.host,
+  remote_addr: clientAddress,
   remote_port: ({ exchange }) => exchange.peer.remote.port,
   server_addr: ({ exchange }) => exchange.peer.local.host,
   server_port: ({ exchange }) => exchange.peer.local.port,
@@ -78,6 +94,8 @@ const named: Record<string, Variable> = {
   status: ({ exchange }) => exchange.sent?.status,
   upstream_status: ({ exchange, endpoint }) => (endpoint && !exchange.failure ? exchange.sent?.status : undefined),
   upstream_addr: (flow) => flow.endpoint?.address,
+  bytes_sent: ({ exchange }) => responseSize(exchange),
+  request_length: ({ exchange }) => requestSize(exchange),
   body_bytes_sent: ({ exchange }) => exchange.sentBytes,
   resp_body: ({ exchange }) => responseBodies.get(exchange)?.bytes.toString(),
   request_time: (flow) => Math.round(performance.now() - flow.startedAt) / 1000,

@@ -26,6 +26,7 @@ export const pluginOf = (type, config = {}, { name = type, namespace = 'default'
  * - `plugins`: from `pluginOf`. They count as coming from a file, so credentials may be literal.
  * - `upstream`: a server that is not listening yet, or a loopback port.
  * - `secrets`: `{ name: { key: value } }`.
+ * - `settings`, `stateDir`: as `--plugin-settings` and `--state-dir` give them.
  * - `types`: replaces the list of plugins.
  * - `broken`: a plugin that cannot be built is expected, and is not thrown.
  */
@@ -33,7 +34,8 @@ export async function servePlugins(scope, plugins, options = {}) {
   const { upstream = 1, secrets = {}, settings = {}, types, broken = false } = options;
   const metrics = new Metrics();
   const secret = (_, name, key) => secrets[name]?.[key];
-  const host = new PluginHost({ metrics, namespace: 'default', secret, allowedEnv: [], types });
+  const process = { name: 'test', stateDir: options.stateDir ?? scope.folder() };
+  const host = new PluginHost({ metrics, namespace: 'default', secret, allowedEnv: [], types, process });
   const update = async (resources) => {
     const declared = resources.map((resource) => ({ resource, fromFile: true }));
     await host.update(declared, settingsSchema.parse(settings));
