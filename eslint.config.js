@@ -15,7 +15,7 @@ export default defineConfig(
     rules: { eqeqeq: 'error', '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }] },
   },
   {
-    files: ['{core,sidecar,injector,controller,sdk,cli}/**/*.ts'],
+    files: ['{core,sidecar,injector,controller,sdk,cli}/**/*.{ts,tsx}'],
     ignores: tests,
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
@@ -28,7 +28,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['{sidecar,controller,sdk}/**/browser/**/*.ts'],
+    files: ['{sidecar,controller,sdk}/**/browser/**/*.{ts,tsx}'],
     ignores: tests,
     languageOptions: {
       globals: globals.browser,

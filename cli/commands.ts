@@ -13,4 +13,10 @@ export const commands: Record<string, { summary: string; load(): Promise<{ comma
   get: { summary: 'List resources or instances', load: () => import('./get.js') },
   delete: { summary: 'Remove resources from the store', load: () => import('./delete.js') },
   validate: { summary: 'Check manifest files, and change nothing', load: () => import('./validate.js') },
+  console: { summary: 'Serve the console, and guard rollouts', load: () => import('./console.js') },
+  status: { summary: 'Show lane groups, lanes and instances', load: () => import('./status.js') },
+  explain: { summary: 'Say which lane a request would get, and why', load: () => import('./explain.js') },
+  doctor: { summary: 'Find what is wrong, and say how to mend it', load: () => import('./doctor.js') },
+  rollout: { summary: 'Pause, resume, promote, abort or retry a rollout', load: () => import('./rollout.js') },
+  run: { summary: 'Run a local program in a lane', load: () => import('./run.js') },
 };

@@ -4,12 +4,15 @@ import { get } from 'node:http';
 import { basename, join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { formatAddress, isWildcard, parseAddress } from '../core/address.js';
+import { formatAddress, isLoopback, isWildcard, parseAddress } from '../core/address.js';
 import type { Address } from '../core/address.js';
 import { messageOf } from '../core/log.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, untilStopped } from './command.js';
+import { DEFAULT_CONSOLE } from './console-flags.js';
 import { Children, runToEnd } from './demo/children.js';
+import { Controls } from './demo/controls.js';
+import type { DemoConsole } from './demo/demo-console.js';
 import { reservePort } from './demo/reserve-port.js';
 import { address, required, text } from './flags.js';
 
@@ -67,7 +70,11 @@ async function untilAllKnown(admins: string[]): Promise<void> {
   }
 }
 
-async function startAll(children: Children, dir: string, listen: Address): Promise<Address> {
+async function startAll(
+  children: Children,
+  dir: string,
+  listen: Address,
+): Promise<{ gateway: Address; grayC: Address }> {
   const store = ['--store', `dir:${dir}`];
   const proxy = async (name: string, args: string[]) =>
     JSON.parse(await children.start(name, [BIN, ...args, '--admin', ANY_PORT, ...store], {}, LISTENING)) as Listening;
@@ -97,11 +104,15 @@ async function startAll(children: Children, dir: string, listen: Address): Promi
         HTTP_PROXY: `http://${sidecar.outbound}`,
       };
       await children.start(name, [join(EXAMPLE, 'service.js')], settings, /listens on/);
-      return sidecar;
+      return { ...sidecar, name, port };
     }),
   );
   await untilAllKnown([gateway, ...sidecars].map(({ admin }) => admin));
-  return parseAddress(gateway.listen)!;
+  const { host, port } = parseAddress(gateway.listen)!;
+  return {
+    gateway: { host: isWildcard(host) ? '127.0.0.1' : host, port },
+    grayC: { host: '127.0.0.1', port: sidecars.find(({ name }) => name === 'Cgray')!.port },
+  };
 }
 
 const quoted = (word: string) => (/^[\w./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
@@ -113,8 +124,8 @@ function ownCommand(): string {
   return script.includes('node_modules') ? 'npx lanemesh' : 'lanemesh';
 }
 
-function instructions(gateway: Address, dir: string): string {
-  const url = `${formatAddress({ ...gateway, host: isWildcard(gateway.host) ? '127.0.0.1' : gateway.host })}/a`;
+function instructions(gateway: Address, consoleUrl: string, dir: string): string {
+  const url = `${formatAddress(gateway)}/a`;
   const lanes = quoted(join(dir, 'lanes.yaml'));
   return `
 The demo is up: a gateway, and services A, B, C, Agray and Cgray, each with its sidecar. Try:
@@ -122,7 +133,11 @@ The demo is up: a gateway, and services A, B, C, Agray and Cgray, each with its 
   curl ${url}
   curl -H "canary: gray" ${url}
 
-To change the routing, edit ${lanes} and run:
+To see the traffic in each lane, and a rollout that rolls itself back, open the console:
+
+  ${consoleUrl}
+
+To change the routing from a terminal, edit ${lanes} and run:
 
   ${ownCommand()} apply -f ${lanes}${dir === DEFAULT_DIR ? '' : ` --store ${quoted(`dir:${dir}`)}`}
 
@@ -132,17 +147,29 @@ Ctrl-C stops everything.`;
 export const command = defineCommand({
   flags: {
     listen: required(address, "the gateway's address", { default: '127.0.0.1:8080' }),
+    console: required(address, "the console's address, on loopback; if its port is taken, a free one is used", {
+      default: formatAddress(DEFAULT_CONSOLE),
+    }),
     dir: required(text('DIR'), "the demo's store, lanes and routes", { default: DEFAULT_DIR }),
   },
-  async run({ listen, dir }) {
+  async run({ listen, dir, console: consoleAddress }) {
+    if (!isLoopback(consoleAddress.host))
+      throw new UserError('--console must be a loopback address; "lanemesh console" serves others, with a token');
     const stopped = untilStopped();
     const children = new Children();
+    let demoConsole: DemoConsole | undefined;
     try {
       await prepare(dir);
-      const gateway = await Promise.race([startAll(children, dir, listen), stopped]);
-      if (gateway) console.log(instructions(gateway, dir));
+      // The console's code loads while the services start.
+      const starting = Promise.all([startAll(children, dir, listen), import('./demo/demo-console.js')]);
+      const started = await Promise.race([starting, stopped]);
+      if (!started) return;
+      const [{ gateway, grayC }, { startDemoConsole }] = started;
+      demoConsole = await startDemoConsole(dir, consoleAddress, new Controls(gateway, grayC));
+      console.log(instructions(gateway, demoConsole.url, dir));
       await stopped;
     } finally {
+      await demoConsole?.close();
       await children.stop();
     }
   },

@@ -2,6 +2,7 @@
 import { build } from 'esbuild';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { consolePage, PAGE_SOURCE } from './console-page.js';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -13,10 +14,11 @@ const filesIn = (folder) =>
     : [];
 
 const { include } = JSON.parse(readFileSync(join(root, 'tsconfig.json'), 'utf8'));
+const page = consolePage(join(dist, 'controller/console/page'));
 const { outputFiles } = await build({
   entryPoints: include
     .flatMap((folder) => filesIn(join(root, folder)))
-    .filter((file) => file.endsWith('.ts') && !/\.(test|d)\.ts$/.test(file)),
+    .filter((file) => file.endsWith('.ts') && !/\.(test|d)\.ts$/.test(file) && !file.startsWith(PAGE_SOURCE)),
   outbase: root,
   outdir: dist,
   format: 'esm',
@@ -27,9 +29,10 @@ const { outputFiles } = await build({
 
 // Unchanged files are left alone, so a build does not disturb a demo or a test that is running.
 const stale = new Set(filesIn(dist).filter((file) => file.endsWith('.js')));
-for (const { path, text } of outputFiles) {
-  if (stale.delete(path) && readFileSync(path, 'utf8') === text) continue;
+for (const { path, contents } of [...outputFiles, ...(await page)]) {
+  stale.delete(path);
+  if (existsSync(path) && readFileSync(path).equals(contents)) continue;
   mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, text);
+  writeFileSync(path, contents);
 }
 for (const file of stale) rmSync(file);

@@ -5,6 +5,9 @@ import { text } from 'node:stream/consumers';
 
 const { NAME, PORT, CONFIG, NEXT_URL, HTTP_PROXY, FORWARD_HEADERS = 'traceparent,tracestate,baggage' } = process.env;
 
+// PUT /failing makes it answer 500, as a bad release would, until DELETE /failing.
+let failing = false;
+
 function callNext(incoming) {
   const proxy = new URL(HTTP_PROXY);
   const headers = { host: new URL(NEXT_URL).host };
@@ -17,6 +20,8 @@ function callNext(incoming) {
 const server = createServer(async (incoming, response) => {
   const self = `${NAME}[${incoming.socket.localAddress}]${CONFIG ? `[config=${CONFIG}]` : ''}`;
   response.setHeader('content-type', 'text/plain; charset=utf-8');
+  if (incoming.url === '/failing' && incoming.method !== 'GET') failing = incoming.method === 'PUT';
+  if (failing) return response.writeHead(500).end(`${self} is failing\n`);
   try {
     const next = NEXT_URL && (await callNext(incoming));
     response.statusCode = next ? next.statusCode : 200;

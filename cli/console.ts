@@ -1,0 +1,41 @@
+import { checkToken, ConsoleServer } from '../controller/console/console-server.js';
+import { storeWriter } from '../controller/console/lane-writer.js';
+import { Monitor } from '../controller/figures/monitor.js';
+import { RolloutEngine } from '../controller/rollout/engine.js';
+import { formatAddress } from '../core/address.js';
+import { explainListenError } from '../core/listen-error.js';
+import { defineCommand, storeFlag, untilStopped } from './command.js';
+import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
+import { explainRequest } from './explain/explain-request.js';
+import { address, required } from './flags.js';
+import { withStore } from './with-store.js';
+
+export const command = defineCommand({
+  flags: {
+    listen: required(address, "the console's address", { default: formatAddress(DEFAULT_CONSOLE) }),
+    store: storeFlag,
+    ...consoleFlags,
+  },
+  async run(flags) {
+    const { listen, 'console-token': token, 'jaeger-url': jaegerUrl } = flags;
+    checkToken(listen, token, '--console-token');
+    const stopped = untilStopped();
+    await withStore(flags.store, async (store) => {
+      const monitor = new Monitor(store, flags['scrape-interval']);
+      try {
+        const engine = new RolloutEngine(store, monitor.picture);
+        const server = await ConsoleServer.start({
+          ...{ listen, token, jaegerUrl, monitor, engine },
+          writer: storeWriter(store),
+          explain: (picture, request) => explainRequest(picture, request),
+        }).catch(explainListenError('--listen', listen));
+        monitor.onRound((round) => engine.onRound(round));
+        console.log(`The console is at ${server.url}`);
+        await stopped;
+        await server.close();
+      } finally {
+        await monitor.close();
+      }
+    });
+  },
+});

@@ -1,0 +1,46 @@
+import type { Explanation } from '../controller/console/views.js';
+import { Picture } from '../controller/figures/picture.js';
+import { UserError } from '../core/user-error.js';
+import { defineCommand, storeFlag } from './command.js';
+import { explainRequest } from './explain/explain-request.js';
+import { oneOf, optional, repeated, required, text } from './flags.js';
+import { formatTable } from './resource-tables.js';
+import { withStore } from './with-store.js';
+
+function format({ entry, lanes, outcomes }: Explanation): string {
+  const verdict = outcomes
+    .map(({ lane, percent }) => (outcomes.length > 1 ? `${lane} (${percent}%)` : lane))
+    .join(' or ');
+  const paths = outcomes.map(({ lane, hops }) => {
+    const rows = hops.map(({ service, tag = '', instances, fellBack, failure }) => ({
+      service,
+      'served by': fellBack ? `${tag} (fallback)` : tag,
+      instances: failure ?? instances.join(', '),
+    }));
+    return `In ${lane}:\n${formatTable(rows)}`;
+  });
+  const reasons = lanes.map(({ name, taken, reason }) => ({ lane: name, taken, why: reason }));
+  return [
+    `Lane: ${verdict}\n${entry}`,
+    reasons.length > 0 ? formatTable(reasons) : 'No lane reaches this service.',
+    ...paths,
+  ].join('\n\n');
+}
+
+export const command = defineCommand({
+  flags: {
+    header: repeated(text("'NAME: VALUE'"), 'a header of the request, as for curl', { short: 'H' }),
+    service: optional(text('NAME'), 'the service that the request enters at, in place of --routes'),
+    namespace: required(text('NAME'), 'the namespace of services that name none', { short: 'n', default: 'default' }),
+    output: required(oneOf(['table', 'json']), 'the format', { short: 'o', default: 'table' }),
+    store: storeFlag,
+  },
+  operands: 'URL',
+  async run({ header: headers, service, namespace, output, store }, [url, ...extra]) {
+    if (url === undefined) throw new UserError("give a URL, as in: lanemesh explain localhost/a -H 'canary: gray'");
+    if (extra.length > 0) throw new UserError(`unexpected "${extra[0]!}"; put a header in quotes: -H 'canary: gray'`);
+    const picture = await withStore(store, (opened) => Picture.read(opened));
+    const explanation = await explainRequest(picture, { url, headers, namespace, service });
+    console.log(output === 'json' ? JSON.stringify(explanation, null, 2) : format(explanation));
+  },
+});

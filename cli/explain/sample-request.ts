@@ -1,0 +1,33 @@
+import { messageOf } from '../../core/log.js';
+import { UserError } from '../../core/user-error.js';
+import { Headers } from '../../sidecar/proxy/headers.js';
+
+export interface ParsedRequest {
+  authority: string;
+  target: string;
+  headers: Headers;
+}
+
+/** The request that curl would send for a URL and its `-H` lines. */
+export function parseRequest(url: string, lines: readonly string[]): ParsedRequest {
+  const given = url.trim();
+  const parsed = URL.parse(
+    /^[a-z][\w+.-]*:\/\//i.test(given) ? given : `http://${given.replace(/^(?=\/)/, 'localhost')}`,
+  );
+  if (!parsed || !/^(?:https?|wss?):$/.test(parsed.protocol)) {
+    throw new UserError(`"${url}" is not a URL such as http://shop.example.com/a`);
+  }
+  const headers = new Headers();
+  for (const line of lines.filter((one) => one.trim() !== '')) {
+    const [, name, value] = /^([^:]+):(.*)$/s.exec(line.trim()) ?? [];
+    if (name === undefined || value === undefined)
+      throw new UserError(`"${line}" is not a header such as "canary: gray"`);
+    try {
+      // On the wire, text is UTF-8.
+      headers.append(name.trim(), Buffer.from(value.trim()).toString('latin1'));
+    } catch (error) {
+      throw new UserError(messageOf(error));
+    }
+  }
+  return { authority: headers.get('host') ?? parsed.host, target: parsed.pathname + parsed.search, headers };
+}

@@ -1,0 +1,71 @@
+import { resourceKey } from '../../core/lanes/resource-key.js';
+import type { LaneGroup } from '../../core/lanes/resources.js';
+import { GATEWAY, samplesIn } from '../figures/group-figures.js';
+import type { GroupSample } from '../figures/group-figures.js';
+import type { Picture } from '../figures/picture.js';
+import type { Round } from '../figures/scraper.js';
+import { addFigure, History } from './history.js';
+import type { Figures } from './history.js';
+import { entersGroup, trafficOf } from './traffic.js';
+import type { Chart, Traffic } from './views.js';
+
+/** The call chain shows this many rounds: enough to be steady, and few enough to be live. */
+const LIVE_ROUNDS = 5;
+
+interface Recent {
+  rounds: { spanMs: number; samples: GroupSample[] }[];
+  /** Who in the group has called each service. It outlasts the traffic, so that the picture keeps its order. */
+  callers: Map<string, Set<string>>;
+}
+
+const chartKey = (group: LaneGroup, service = '') => `${resourceKey(group)} ${service}`;
+
+/** Keeps of each round what the console draws. */
+export class Recorder {
+  private readonly history = new History();
+  private recent = new Map<string, Recent>();
+  private bounds: readonly number[] = [];
+
+  constructor(private readonly picture: Picture) {}
+
+  onRound(round: Round): void {
+    const { at, spanMs, proxies } = round;
+    if (spanMs === 0) return;
+    this.bounds = proxies.find(({ reading }) => reading?.bounds.length)?.reading?.bounds ?? this.bounds;
+    const figures: Figures = new Map();
+    const earlier = this.recent;
+    this.recent = new Map();
+    for (const group of this.picture.groups) {
+      const { services } = group.spec;
+      const samples = samplesIn(group, this.picture, round);
+      const before = earlier.get(resourceKey(group));
+      const callers = new Map<string, Set<string>>();
+      const called = (service: string, caller: string) => {
+        if (caller === service || !services.includes(service) || !services.includes(caller)) return;
+        callers.set(service, (callers.get(service) ?? new Set<string>()).add(caller));
+      };
+      for (const [service, known] of before?.callers ?? []) for (const caller of known) called(service, caller);
+      for (const { service, caller } of samples) called(service, caller?.service ?? GATEWAY);
+
+      for (const sample of samples) {
+        if (sample.inTotal) addFigure(figures, chartKey(group, sample.service), sample.lane, sample.tally);
+        if (entersGroup(sample, callers)) addFigure(figures, chartKey(group), sample.lane, sample.tally);
+      }
+      const rounds = [...(before?.rounds ?? []), { spanMs, samples }].slice(-LIVE_ROUNDS);
+      this.recent.set(resourceKey(group), { rounds, callers });
+    }
+    this.history.add(at, spanMs, figures);
+  }
+
+  traffic(group: LaneGroup): Traffic {
+    const { rounds = [], callers = new Map<string, Set<string>>() } = this.recent.get(resourceKey(group)) ?? {};
+    const spanMs = rounds.reduce((sum, round) => sum + round.spanMs, 0);
+    const samples = rounds.flatMap((round) => round.samples);
+    return trafficOf(group.spec.services, samples, callers, spanMs, this.bounds);
+  }
+
+  /** Without a service, the requests that entered the group. */
+  chart(group: LaneGroup, service: string | undefined, rangeMs: number): Chart {
+    return this.history.chart(chartKey(group, service), rangeMs, Date.now(), this.bounds);
+  }
+}
