@@ -1,8 +1,8 @@
 import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
-import { log, messageOf } from '../../core/log.js';
+import { log } from '../../core/log.js';
 import type { Registration } from '../../core/store/store.js';
-import { dial } from '../proxy/dial.js';
+import { dial, DialTimeout } from '../proxy/dial.js';
 
 const CHECK_DOWN_MS = 100;
 const CHECK_UP_MS = 2000;
@@ -15,7 +15,7 @@ export async function acceptsConnections(app: Address): Promise<boolean | undefi
     socket.destroy();
     return true;
   } catch (error) {
-    return messageOf(error).startsWith('timed out') ? undefined : false;
+    return error instanceof DialTimeout ? undefined : false;
   }
 }
 

@@ -37,7 +37,9 @@ export class CallError extends Error {
 export interface Receiver {
   inform(head: ResponseHead): void;
   start(head: ResponseHead, source: Source): void;
-  write(chunk: Buffer): boolean;
+  /** Whether `write` can take a chunk on loan. It then calls `giveBack` once nothing refers to the chunk, or never. */
+  readonly borrows?: boolean;
+  write(chunk: Buffer, giveBack?: () => void): boolean;
   end(trailers?: Headers): void;
   upgrade(head: ResponseHead, upstream: Duplex): void;
   /** Before or after `start`, but never before the call has been returned. */

@@ -17,6 +17,9 @@ const CONNECT_TIMEOUT_MS = 3000;
 /** TCP keep-alive finds a peer that vanished from a connection with nothing to say. */
 export const KEEP_ALIVE_MS = 30_000;
 
+/** The address gave no reply at all. */
+export class DialTimeout extends CallError {}
+
 /** Opens a connection, or rejects with a `connect` CallError. The socket's errors are left to its `close` event. */
 export async function dial(address: Address, options: DialOptions, onread?: OnReadOpts): Promise<Socket> {
   const { connectTimeoutMs = CONNECT_TIMEOUT_MS, tls, veto } = options;
@@ -28,7 +31,7 @@ export async function dial(address: Address, options: DialOptions, onread?: OnRe
       await new Promise((resolve, reject) => {
         socket.once(tls ? 'secureConnect' : 'connect', resolve).on('error', reject);
         // Timers run before I/O: after a stall, a connection that is ready gets its turn first.
-        const expire = () => setImmediate(reject, new Error(`timed out after ${connectTimeoutMs} ms`));
+        const expire = () => setImmediate(reject, new DialTimeout('connect', `timed out after ${connectTimeoutMs} ms`));
         timer = setTimeout(expire, connectTimeoutMs);
       });
       const objection = veto?.(socket);
@@ -41,6 +44,7 @@ export async function dial(address: Address, options: DialOptions, onread?: OnRe
     }
     return socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
   } catch (error) {
+    if (error instanceof DialTimeout) throw error;
     // The code alone, where there is one: the message names addresses that a client outside need not learn.
     throw new CallError('connect', (error as NodeJS.ErrnoException).code ?? messageOf(error));
   }

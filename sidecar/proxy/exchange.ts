@@ -59,7 +59,8 @@ export abstract class Exchange implements ResponseSink {
 
   abstract inform(head: ResponseHead): void;
   abstract start(head: ResponseHead, source?: Source): void;
-  abstract write(chunk: Buffer): boolean;
+  /** `written` is called, if at all, when the chunk has left this process. */
+  abstract write(chunk: Buffer, written?: () => void): boolean;
   abstract end(trailers?: Headers): void;
   abstract abort(): void;
   abstract tunnel(head: ResponseHead): Duplex;

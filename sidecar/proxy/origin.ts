@@ -37,4 +37,10 @@ export class Origin {
     }
     return new Http2Call((this.http2 ??= new Http2Pool(this.address, this.options)), request, body, receiver);
   }
+
+  /** Breaks every connection, and so fails every call. */
+  sever(): void {
+    this.http1?.sever();
+    this.http2?.sever();
+  }
 }

@@ -4,6 +4,7 @@ import { log } from '../../core/log.js';
 import type { Instance } from '../../core/store/store.js';
 import { Origin } from '../proxy/origin.js';
 import type { OriginOptions } from '../proxy/origin.js';
+import type { SilenceWatch } from './silence-watch.js';
 
 export interface EndpointSpec extends Address {
   tag: string;
@@ -32,6 +33,8 @@ export class Endpoint {
   active = 0;
   /** How far it is owed a turn, for round robin. */
   credit = 0;
+  /** Set for an instance of a service. */
+  silence: SilenceWatch | undefined = undefined;
 
   /** `unreachable` lets a lane fall back to base. `failing` never does, since that would hide a bad release. */
   private state: 'healthy' | 'failing' | 'unreachable' = 'healthy';
@@ -72,6 +75,7 @@ export class Endpoint {
   /** When its ejection has run out, one request tries it while the others go on avoiding it. */
   begin(): void {
     this.active++;
+    this.silence?.asked();
     if (this.state === 'failing' && !this.ejected) this.ejectedUntil = performance.now() + this.ejectionMs;
     // The trial may be slow, and until it ends the lane's other requests go to base, so they are held off only briefly.
     if (this.state === 'unreachable' && !this.ejected) this.ejectedUntil = performance.now() + FIRST_EJECTION_MS;
@@ -79,6 +83,7 @@ export class Endpoint {
 
   succeeded(): void {
     this.failures = 0;
+    this.silence?.heard();
     if (this.state === 'healthy') return;
     this.state = 'healthy';
     this.ejectionMs = 0;

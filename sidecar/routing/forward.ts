@@ -141,9 +141,15 @@ class Forwarder implements Call, Receiver {
     }
   }
 
-  write(chunk: Buffer): boolean {
+  /** A stage's filter may keep what it is given. */
+  get borrows(): boolean {
+    return this.flow.exchange.response === this.flow.exchange;
+  }
+
+  write(chunk: Buffer, giveBack?: () => void): boolean {
+    const { exchange } = this.flow;
     try {
-      const flowing = this.flow.exchange.response.write(chunk);
+      const flowing = giveBack ? exchange.write(chunk, giveBack) : exchange.response.write(chunk);
       this.deadlines?.received(flowing);
       return flowing;
     } catch (error) {

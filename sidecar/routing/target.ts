@@ -7,6 +7,7 @@ import type { Attempts, Destination } from './destination.js';
 import { Endpoint } from './endpoint.js';
 import type { EndpointSpec } from './endpoint.js';
 import type { Flow } from './flow.js';
+import { SilenceWatch } from './silence-watch.js';
 
 export interface TargetSpec {
   namespace: string;
@@ -47,6 +48,7 @@ export class Target implements Destination {
       if (!(given.weight > 0)) continue;
       const endpoint = known.get(key) ?? new Endpoint(given, spec.origin);
       endpoint.spec = given;
+      endpoint.silence ??= new SilenceWatch(endpoint);
       const tagged = this.byTag.get(given.tag);
       if (tagged) tagged.push(endpoint);
       else this.byTag.set(given.tag, [endpoint]);

@@ -5,6 +5,7 @@ import type { CallFault } from '../call.js';
 import type { Headers } from '../headers.js';
 import type { ResponseHead } from '../message.js';
 import type { Http1Call } from './call.js';
+import type { ReadBuffers } from './read-buffers.js';
 import { ResponseReader } from './response-reader.js';
 import type { ResponseEvents } from './response-reader.js';
 import { requestHead } from './serialize.js';
@@ -39,6 +40,7 @@ export class ClientConnection implements ResponseEvents {
   constructor(
     private readonly socket: Socket,
     private readonly keeper: Keeper,
+    private readonly buffers: ReadBuffers | undefined,
   ) {
     this.writer = new Writer(socket);
     socket.on('end', this.onEnd).on('drain', this.onDrain).on('close', this.onClose);
@@ -55,10 +57,11 @@ export class ClientConnection implements ResponseEvents {
     this.writer.start(`${text}\r\n`, framing);
   }
 
-  readonly onData = (data: Buffer): void => {
+  /** Returns whether more of a body of known length is to come. */
+  readonly onData = (data: Buffer): boolean => {
     if (!this.call || this.responseEnded) {
       this.destroy();
-      return;
+      return false;
     }
     this.answered = this.reading = true;
     openBatch();
@@ -67,6 +70,7 @@ export class ClientConnection implements ResponseEvents {
       this.reading = false;
       if (this.switching) this.handOver(this.switching);
       else this.releaseIfDone();
+      return this.reader.counting;
     } finally {
       closeBatch();
     }
@@ -94,8 +98,11 @@ export class ClientConnection implements ResponseEvents {
     else this.call?.receiver?.start(head, this.call);
   }
 
-  onResponseBody(chunk: Buffer): void {
-    if (this.call?.receiver?.write(chunk) !== false || this.paused) return;
+  onResponseBody(chunk: Buffer, borrowed: boolean): void {
+    const receiver = this.call?.receiver;
+    if (!receiver) return;
+    const giveBack = borrowed && receiver.borrows ? this.buffers?.lend(chunk) : undefined;
+    if (receiver.write(borrowed && !giveBack ? Buffer.from(chunk) : chunk, giveBack) || this.paused) return;
     this.paused = true;
     this.socket.pause();
   }

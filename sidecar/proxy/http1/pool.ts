@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { formatAddress } from '../../../core/address.js';
 import type { Address } from '../../../core/address.js';
 import type { Call, CallError, Receiver } from '../call.js';
@@ -12,20 +13,19 @@ import type { Sweepable } from '../sweeper.js';
 import { Http1Call } from './call.js';
 import { ClientConnection } from './client-connection.js';
 import type { Keeper } from './client-connection.js';
+import { ReadBuffers } from './read-buffers.js';
 
 /** Below the five seconds that many servers allow: a request sent as the server closes cannot always be replayed. */
 const IDLE_TIMEOUT_MS = 4000;
 const MAX_IDLE = 1024;
 const LINE_SAFE = /^[\x21-\x7e\x80-\xff]*$/;
 
-/** Every upstream connection reads into this, and each read is used up before the next. */
-const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
-
 /** The HTTP/1.1 connections to one address. */
 export class Http1Pool implements Keeper, Sweepable {
   readonly authority: string;
   /** Most recently used last. */
   private readonly idle: ClientConnection[] = [];
+  private readonly sockets = new Set<Socket>();
   private idleLimitMs: number;
   private hint = '';
   private sweeping = false;
@@ -59,6 +59,10 @@ export class Http1Pool implements Keeper, Sweepable {
     const oldest = this.idle[0];
     oldest?.destroy();
     return oldest !== undefined;
+  }
+
+  sever(): void {
+    for (const socket of this.sockets) socket.destroy();
   }
 
   keep(connection: ClientConnection): void {
@@ -106,13 +110,11 @@ export class Http1Pool implements Keeper, Sweepable {
     let connection: ClientConnection | undefined;
     // A connection that may become a tunnel has to stay an ordinary stream.
     const streams = call.request.upgrade !== undefined;
-    const callback = (bytes: number) => {
-      connection?.onData(readBuffer.subarray(0, bytes));
-      return true;
-    };
+    const buffers = streams ? undefined : new ReadBuffers((data) => connection?.onData(data) ?? false);
     try {
-      const socket = await dial(this.address, this.options, streams ? undefined : { buffer: readBuffer, callback });
-      connection = new ClientConnection(socket, this);
+      const socket = await dial(this.address, this.options, buffers?.onread);
+      connection = new ClientConnection(socket, this, buffers);
+      this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
       if (onGone) socket.once('close', onGone);
       if (streams) socket.on('data', connection.onData);
     } catch (error) {

@@ -67,6 +67,11 @@ export abstract class Reader implements ParserEvents {
     return blank === start.length ? undefined : blank > 0 ? start.subarray(blank) : start;
   }
 
+  /** Whether it is inside a body that is counted, not parsed. */
+  get counting(): boolean {
+    return this.framing !== undefined && this.framing !== 'chunked';
+  }
+
   feed(data: Buffer): void {
     let rest: Buffer | undefined = data;
     while (rest && !this.dead) {

@@ -9,7 +9,8 @@ import type { Framing } from './reader.js';
 export interface ResponseEvents {
   /** An interim or a final response. After a 101 the reader stops. */
   onResponse(head: ResponseHead, persistent: boolean, keepAliveHint: string | undefined): void;
-  onResponseBody(chunk: Buffer): void;
+  /** A `borrowed` chunk is part of what was fed. */
+  onResponseBody(chunk: Buffer, borrowed: boolean): void;
   onResponseEnd(trailers: Headers | undefined): void;
   onBadResponse(problem: string): void;
 }
@@ -61,7 +62,7 @@ export class ResponseReader extends Reader {
   }
 
   protected onBody(data: Buffer, borrowed: boolean): void {
-    this.events.onResponseBody(borrowed ? Buffer.from(data) : data);
+    this.events.onResponseBody(data, borrowed);
   }
 
   protected onEnd(trailers: Headers | undefined): void {

@@ -70,14 +70,14 @@ export class ServerExchange extends Exchange {
     this.carrier.writer.start(text + (options ? `Connection: ${options}\r\n\r\n` : '\r\n'), framing);
   }
 
-  write(chunk: Buffer): boolean {
+  write(chunk: Buffer, written?: () => void): boolean {
     if (this.outcome || !this.hasBody) return true;
     if (this.carrier.writer.overruns(chunk.length)) {
       this.abort();
       return true;
     }
     this.sentBytes += chunk.length;
-    return this.carrier.writer.write(chunk);
+    return this.carrier.writer.write(chunk, written);
   }
 
   end(trailers?: Headers): void {

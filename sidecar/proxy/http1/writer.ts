@@ -44,7 +44,7 @@ export class Writer implements Flushable {
     return typeof this.framing === 'number' && this.framing !== 0;
   }
 
-  write(chunk: Buffer): boolean {
+  write(chunk: Buffer, written?: () => void): boolean {
     const { socket } = this;
     if (chunk.length === 0) return true;
     if (typeof this.framing === 'number') this.framing -= chunk.length;
@@ -56,7 +56,7 @@ export class Writer implements Flushable {
     } else if (socket.writable) {
       socket.cork();
       this.flush();
-      socket.write(chunk);
+      socket.write(chunk, written && ((error) => error ?? written()));
       if (chunked) socket.write('\r\n', 'latin1');
       socket.uncork();
     }

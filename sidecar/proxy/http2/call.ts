@@ -1,18 +1,24 @@
 import type { ClientHttp2Stream, IncomingHttpStatusHeader } from 'node:http2';
+import { addAbortSignal } from 'node:stream';
 import { messageOf } from '../../../core/log.js';
 import { CallError } from '../call.js';
 import type { Call, Receiver } from '../call.js';
 import type { Headers } from '../headers.js';
+import { isGrpc } from '../message.js';
 import type { BodySink, RequestHead, Source } from '../message.js';
 import type { RequestBody } from '../request-body.js';
-import { CANCEL, END_STREAM, fromRaw, REFUSED_STREAM, sendFields } from './fields.js';
+import { END_STREAM, fromRaw, REFUSED_STREAM, sendFields } from './fields.js';
 import type { Http2Pool, Lease } from './pool.js';
 import { endStream, readStream } from './stream-body.js';
+
+const ABORTED = AbortSignal.abort();
 
 /** One request on an HTTP/2 session. */
 export class Http2Call implements Call, BodySink, Source {
   private stream: ClientHttp2Stream | undefined = undefined;
   private started = false;
+  /** gRPC requests have none, and waiting for trailers costs a frame. */
+  private readonly mayHaveTrailers: boolean;
 
   constructor(
     private readonly pool: Http2Pool,
@@ -20,15 +26,14 @@ export class Http2Call implements Call, BodySink, Source {
     private readonly body: RequestBody | undefined,
     private receiver: Receiver | undefined,
   ) {
+    this.mayHaveTrailers = !isGrpc(request);
     this.findSession();
   }
 
   cancel(): void {
     this.receiver = undefined;
     this.body?.unpipe(this);
-    this.stream?.close(CANCEL);
-    // A paused stream would never finish closing.
-    this.stream?.resume();
+    this.abort();
   }
 
   halfClose(): boolean {
@@ -44,11 +49,13 @@ export class Http2Call implements Call, BodySink, Source {
   }
 
   end(trailers?: Headers): void {
-    if (this.stream) endStream(this.stream, trailers);
+    if (!this.mayHaveTrailers) this.stream?.end();
+    else if (this.stream) endStream(this.stream, trailers);
   }
 
   abort(): void {
-    this.stream?.close(CANCEL);
+    // This is how to send CANCEL alone. `close` would first mark the body complete.
+    if (this.stream) addAbortSignal(ABORTED, this.stream);
   }
 
   private findSession(): void {
@@ -73,7 +80,7 @@ export class Http2Call implements Call, BodySink, Source {
     };
     let stream: ClientHttp2Stream;
     try {
-      const options = { endStream: !body, waitForTrailers: body !== undefined };
+      const options = { endStream: !body, waitForTrailers: body !== undefined && this.mayHaveTrailers };
       stream = this.stream = sendFields(pseudo, request.headers, (fields) => lease.session.request(fields, options));
     } catch (error) {
       process.nextTick(() => this.fail(new CallError('stale', messageOf(error), false)));

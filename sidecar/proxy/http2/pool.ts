@@ -52,6 +52,10 @@ export class Http2Pool implements Sweepable {
     return (this.connecting ??= this.connect().finally(() => (this.connecting = undefined)));
   }
 
+  sever(): void {
+    for (const { session } of this.leases) session.destroy(new Error('the upstream is cut off'));
+  }
+
   sweep(): void {
     for (const lease of this.leases) {
       lease.idleMs = lease.streams > 0 ? 0 : lease.idleMs + SWEEP_MS;

@@ -73,11 +73,11 @@ export class ServerExchange extends Exchange implements Flushable {
     this.sendHead(!this.hasBody);
   }
 
-  write(chunk: Buffer): boolean {
+  write(chunk: Buffer, written?: () => void): boolean {
     this.flush();
     if (!this.open || !this.hasBody) return true;
     this.sentBytes += chunk.length;
-    return this.stream.write(chunk);
+    return this.stream.write(chunk, written && ((error) => error ?? written()));
   }
 
   end(trailers?: Headers): void {

@@ -20,8 +20,8 @@ export function readStream(
 }
 
 /**
- * Ends a stream that was opened with `waitForTrailers`. Every body is sent that way, since Node would otherwise mark
- * the body complete on its way to resetting the stream.
+ * Ends a stream that was opened with `waitForTrailers`. Without that option, `close` marks the body complete on its
+ * way to resetting the stream.
  */
 export function endStream(stream: Http2Stream, trailers: Headers | undefined): void {
   if (stream.destroyed || stream.closed) return;
