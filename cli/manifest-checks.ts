@@ -6,12 +6,16 @@ import type { PluginCheck } from '../core/manifests/resource-set.js';
 export interface ManifestChecks {
   /** Run by `apply` and `validate` on each Plugin. */
   plugin?: PluginCheck;
-  /** Run by `validate` on objects that are not Lanemesh resources, by kind. */
-  kinds: ReadonlyMap<string, (manifest: Manifest) => Promise<Problem[]>>;
+  /** Run by `validate` on all the objects of these kinds together, since they name one another. */
+  routes: { kinds: readonly string[]; check(manifests: Manifest[], namespace: string): Promise<Problem[]> };
 }
 
 export const manifestChecks: ManifestChecks = {
   plugin: async (plugin, sourceText) =>
     (await import('../sidecar/plugins/check-plugin.js')).checkPlugin(plugin, { sourceText }),
-  kinds: new Map([]),
+  routes: {
+    kinds: ['Ingress', 'Service', 'EndpointSlice', 'Secret'],
+    check: async (manifests, namespace) =>
+      (await import('../sidecar/gateway/check-manifests.js')).checkManifests(manifests, namespace),
+  },
 };

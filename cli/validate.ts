@@ -22,9 +22,13 @@ export const command = defineCommand({
       else console.error(formatProblems([{ ...problem, message: 'not checked; add its file, or --store' }]));
     }
 
-    const checked = files.others.filter(({ kind }) => manifestChecks.kinds.has(kind));
-    for (const manifest of checked) problems.push(...(await manifestChecks.kinds.get(manifest.kind)!(manifest)));
-    noticeSkipped(files.others.filter(({ kind }) => !manifestChecks.kinds.has(kind)));
+    // Services and Secrets matter only as what an Ingress names.
+    const { routes } = manifestChecks;
+    const kinds = files.others.some(({ kind }) => kind === 'Ingress') ? routes.kinds : [];
+    const forRoutes = files.others.filter(({ kind }) => kinds.includes(kind));
+    const checked = forRoutes.filter(({ kind }) => kind === 'Ingress');
+    if (checked.length > 0) problems.push(...(await routes.check(forRoutes, flags.namespace ?? 'default')));
+    noticeSkipped(files.others.filter(({ kind }) => !kinds.includes(kind)));
 
     refuseProblems(problems);
     for (const resource of files.resources) console.log(`${resourceLabel(resource)} is valid`);

@@ -1,81 +1,182 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Address } from '../../core/address.js';
-import type { FieldProblem } from '../../core/lanes/field-problem.js';
+import { log } from '../../core/log.js';
+import { json } from '../admin.js';
 import { DataPlane } from '../data-plane.js';
 import type { DataPlaneOptions } from '../data-plane.js';
 import { attachPlugins } from '../plugins/at-gateway.js';
 import type { Exchange } from '../proxy/exchange.js';
 import { Listener } from '../proxy/listener.js';
 import { Flow } from '../routing/flow.js';
-import { ingressRules } from './ingress.js';
-import type { IngressRoute } from './ingress.js';
-import { admit, routePath } from './request-path.js';
-import type { PluginsFor } from './request-path.js';
-import { RouteTable } from './route-table.js';
+import type { AddressRanges } from './address-ranges.js';
+import type { ObjectName } from './annotations/values.js';
+import { arrange } from './arrange.js';
+import type { Arranged } from './arrange.js';
+import { Services } from './backends/services.js';
+import { Upstreams } from './backends/upstreams.js';
+import { LocalCounters } from './limits/counters.js';
+import type { RedisCounters } from './limits/redis-counters.js';
+import { findMistakes, ingressesIn, MistakeLog } from './mistakes.js';
+import { requestPath } from './request-path.js';
+import type { PluginsFor, Runtime } from './request-path.js';
+import { Routes } from './routes.js';
+import type { KubernetesOptions } from './sources/kubernetes-source.js';
 import { Objects } from './sources/objects.js';
-import type { Source } from './sources/objects.js';
+import type { Kind, Source } from './sources/objects.js';
 import { RouteFiles } from './sources/route-files.js';
+import { Certificates } from './tls/certificates.js';
+import { Terminator } from './tls/terminator.js';
+import type { WorkerLink } from './workers/worker-link.js';
 
 export interface GatewayOptions extends DataPlaneOptions {
   listen: Address;
-  /** A file or directory of manifests. */
-  routes: string;
+  tlsListen?: Address;
+  /** A file or directory of manifests, or a cluster. */
+  routes: string | KubernetesOptions;
+  /** The Secret for hosts that have no certificate of their own. */
+  defaultCertificate?: ObjectName;
+  trustedProxies?: AddressRanges;
+  /** A URL. */
+  redis?: string;
+  /** Set when this process is one of several workers. */
+  link?: WorkerLink;
 }
 
 /** The way into the mesh: Ingress routing and lane entry. */
 export class Gateway {
   readonly plane: DataPlane;
   readonly listener: Listener;
+  readonly tlsListener: Listener | undefined;
   /** What `--routes` or the API server holds, Secrets and Plugins included. */
   readonly objects = new Objects();
-  private readonly source: Source;
-  private table = new RouteTable<IngressRoute>([]);
-  private pluginsFor: PluginsFor = () => ({});
+  readonly link: WorkerLink | undefined;
 
-  private constructor(private readonly options: GatewayOptions) {
-    this.plane = new DataPlane(options, () => true);
-    this.listener = new Listener({ limits: options.limits, handle: (exchange) => this.handle(exchange) });
-    this.source = new RouteFiles(options.routes, options.namespace);
-    this.objects.onChange(() => this.load());
+  private readonly routes: Routes;
+  private readonly runtime: Runtime;
+  private readonly mistakes: MistakeLog;
+  private arranged: Arranged = arrange([], true);
+  private redis: RedisCounters | undefined;
+
+  private constructor(
+    private readonly options: GatewayOptions,
+    private readonly source: Source,
+  ) {
+    const { objects } = this;
+    const { limits, link, trustedProxies } = options;
+    const plane = (this.plane = new DataPlane(options, () => true));
+    const services = new Services(objects, source.knowsPods);
+    const certificates = options.tlsListen && new Certificates(objects, options.defaultCertificate);
+    const replica = link?.counters ?? new LocalCounters();
+    this.link = link;
+    this.routes = new Routes(new Upstreams({ catalog: plane.catalog, objects, services }, link?.workers ?? 1));
+    this.runtime = {
+      objects,
+      certificates,
+      trustedProxies,
+      counters: { replica, shared: replica },
+      pluginsFor: () => ({}),
+    };
+    this.mistakes = new MistakeLog(link?.isFirst === false ? undefined : source);
+
+    const onward = requestPath(this.routes, this.runtime);
+    const handle = (exchange: Exchange) => {
+      const flow = new Flow(exchange, 'gateway');
+      plane.observe(flow);
+      onward(flow);
+    };
+    const terminator = certificates && new Terminator(objects, certificates, (host) => this.routes.siteFor(host));
+    this.listener = new Listener({ limits, handle });
+    this.tlsListener =
+      terminator &&
+      new Listener({ limits, handle, accept: (socket, peer) => terminator.accept(socket, peer, this.tlsListener!) });
+
+    objects.onChange((kinds) => this.reload(kinds));
+    this.showState();
+    link?.shareAdminPort(plane);
   }
 
   static async start(options: GatewayOptions): Promise<Gateway> {
-    const gateway = new Gateway(options);
+    const { routes, listen, tlsListen } = options;
+    const source =
+      typeof routes === 'string'
+        ? new RouteFiles(routes, options.namespace)
+        : new (await import('./sources/kubernetes-source.js')).KubernetesSource(routes);
+    const gateway = new Gateway(options, source);
+    const { plane, listener, tlsListener } = gateway;
     attachPlugins(gateway, options.namespace);
-    await gateway.source.start(gateway.objects);
-    await gateway.plane.start({ listen: [gateway.listener, options.listen] });
+    if (options.redis !== undefined) await gateway.useRedis(options.redis);
+    await source.start(gateway.objects);
+    await plane.start({
+      listen: [listener, listen],
+      ...(tlsListener && tlsListen && { 'tls-listen': [tlsListener, tlsListen] }),
+    });
     return gateway;
   }
 
   /** Call it again whenever the plugins change: each route asks for its stages anew at its next request. */
   usePlugins(pluginsFor: PluginsFor): void {
-    this.pluginsFor = pluginsFor;
-    this.load();
+    this.runtime.pluginsFor = pluginsFor;
+    for (const route of this.routes.all) route.handler = undefined;
   }
 
   async stop(): Promise<void> {
     const { drainDelayMs, drainTimeoutMs } = this.options;
-    this.plane.stopping = this.listener.draining = true;
+    const listeners = [this.listener, this.tlsListener ?? []].flat();
+    this.plane.stopping = true;
+    for (const listener of listeners) listener.draining = true;
     await sleep(Math.min(drainDelayMs, drainTimeoutMs));
-    await this.listener.close(Math.max(drainTimeoutMs - drainDelayMs, 0));
+    await Promise.all(listeners.map((listener) => listener.close(Math.max(drainTimeoutMs - drainDelayMs, 0))));
     await this.source.stop();
     await this.plane.close();
+    await this.redis?.close();
   }
 
-  private load(): void {
-    const rules = this.objects.all('Ingress').flatMap((object) => {
-      const problems: FieldProblem[] = [];
-      const found = ingressRules(object, problems);
-      if (problems.length > 0) this.source.report(object, problems);
-      return found;
-    });
-    this.table = new RouteTable(rules);
+  /** Instances, lanes and Secrets are looked up by the routes as they go, so only a change of Ingresses makes routes anew. */
+  private reload(kinds: ReadonlySet<Kind>): void {
+    if (kinds.has('Ingress')) {
+      const ingresses = ingressesIn(this.objects);
+      this.arranged = arrange(ingresses, true);
+      this.routes.update(this.arranged);
+      this.runtime.certificates?.update(ingresses, this.arranged.aliases);
+      log.debug('routes loaded', { ingresses: ingresses.length });
+    }
+    // The API server has checked its own EndpointSlices, and they change far more often than the rest.
+    const checked: Kind[] = [
+      'Ingress',
+      'Service',
+      'Secret',
+      ...(this.source.knowsPods ? [] : ['EndpointSlice' as const]),
+    ];
+    if (checked.some((kind) => kinds.has(kind))) this.mistakes.update(findMistakes(this.objects, this.arranged, true));
   }
 
-  private handle(exchange: Exchange): void {
-    const flow = new Flow(exchange, 'gateway');
-    this.plane.observe(flow);
-    const route = admit(flow, this.table);
-    (route.handler ??= routePath(route, this.plane.catalog, this.pluginsFor(route.name)))(flow);
+  private async useRedis(url: string): Promise<void> {
+    const { counters } = this.runtime;
+    const redis = new (await import('./limits/redis-counters.js')).RedisCounters(url, counters.replica);
+    this.redis = counters.shared = redis;
+    this.plane.metrics.gauge(
+      'lanemesh_gateway_redis_connected',
+      'Whether limits are being counted in Redis.',
+      [],
+      () => [[[], Number(redis.connected)]],
+    );
+  }
+
+  private showState(): void {
+    const { metrics, admin } = this.plane;
+    metrics.gauge('lanemesh_gateway_routes', 'Routes in force.', [], () => [[[], this.routes.all.length]]);
+    metrics.gauge('lanemesh_gateway_mistakes', 'Mistakes in Ingresses and what they name.', [], () => [
+      [[], this.mistakes.all.length],
+    ]);
+    admin.route('GET /routes', 'loopback', () =>
+      json({
+        routes: this.routes.all.map(({ name, closed, backends }) => ({
+          ...name,
+          closed,
+          backends: backends.map((each) => each.name),
+        })),
+        mistakes: this.mistakes.all,
+      }),
+    );
   }
 }

@@ -2,7 +2,7 @@ import { isMapping } from '../../../core/lanes/field-problem.js';
 import type { FieldProblem } from '../../../core/lanes/field-problem.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
 
-export const KINDS = ['Ingress', 'IngressClass', 'Service', 'EndpointSlice', 'Pod', 'Secret', 'Plugin'] as const;
+export const KINDS = ['Ingress', 'Service', 'EndpointSlice', 'Pod', 'Secret', 'Plugin'] as const;
 export type Kind = (typeof KINDS)[number];
 
 /** A Kubernetes object from a file or the API server. It never changes, so whatever is made from it can be kept. */
@@ -20,8 +20,8 @@ export interface SourceObject {
 export interface Source {
   /** Resolves once `objects` holds everything that there is now, and keeps it up to date. */
   start(objects: Objects): Promise<void>;
-  /** Whether an Ingress is this gateway's to serve. */
-  serves(ingress: SourceObject): boolean;
+  /** Whether every pod is among the objects. */
+  readonly knowsPods: boolean;
   report(object: SourceObject, problems: readonly FieldProblem[]): void;
   stop(): Promise<void>;
 }

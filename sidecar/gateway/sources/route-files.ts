@@ -25,6 +25,7 @@ const isFresh = ({ stats }: { stats: Stats }) => Math.abs(Date.now() - stats.cti
 
 /** The manifests in a file or directory, watched. A file is read only when it has changed. */
 export class RouteFiles implements Source {
+  readonly knowsPods = false;
   private readonly files = new Map<string, { stamp: string; content: RouteFile }>();
   private readonly folders: string[] = [];
   private stopWatching: (() => void) | undefined;
@@ -51,10 +52,6 @@ export class RouteFiles implements Source {
         this.complaint = messageOf(error);
       });
     this.stopWatching = watchFolders(this.folders, rescan, POLL_MS);
-  }
-
-  serves(): boolean {
-    return true;
   }
 
   report(object: SourceObject, problems: readonly FieldProblem[]): void {

@@ -1,0 +1,100 @@
+import type { Handler, RouteName } from '../routing/flow.js';
+import { families, familyNames } from './annotations/families.js';
+import type { FamilyName, Settings } from './annotations/families.js';
+import type { ServiceName } from './annotations/values.js';
+import { Backend } from './backends/backend.js';
+import type { Upstreams } from './backends/upstreams.js';
+import { isGuarded } from './ingress.js';
+import type { Ingress, Rule } from './ingress.js';
+
+/** What holds for every route of a host, whichever Ingress said it. */
+export interface Site extends Pick<Settings, 'hostRanges' | 'handshake' | 'clientCertificate' | 'appRoot'> {
+  host: string;
+  /** One of its access rules cannot be applied. */
+  closed: boolean;
+  /** Ingresses whose access rules for the host gave way to an older one's. Their routes refuse traffic. */
+  overruled?: Set<Ingress>;
+}
+
+/** One backend of a route, with the services that stand in for it and shadow it. */
+export interface Leg {
+  share: number;
+  backend: Backend;
+  fallback: Backend | undefined;
+  mirror: Backend | undefined;
+}
+
+/** The main rule of a route, or one of its canaries. */
+export interface Branch {
+  rule: Rule;
+  legs: Leg[];
+}
+
+/** The Ingresses that have settings for a service, oldest first. */
+export type Sharers = (service: ServiceName) => readonly Ingress[];
+
+export const SERVICE_FAMILIES = familyNames.filter((name) => families[name].scope === 'service');
+/** A canary takes the main route's other settings, unless it has its own. */
+const NOT_INHERITED: Settings = { headerControl: undefined, subset: undefined };
+
+function sharedSettings(sharers: readonly Ingress[]): Settings {
+  const shares = ({ settings }: Ingress, name: FamilyName) =>
+    settings[name] !== undefined && (name !== 'backendProtocol' || settings.backendProtocol?.dialect !== 'nginx');
+  return Object.fromEntries(
+    SERVICE_FAMILIES.flatMap((name) => {
+      const first = sharers.find((ingress) => shares(ingress, name));
+      return first ? [[name, first.settings[name]]] : [];
+    }),
+  );
+}
+
+/** A host and path, with its canaries. It lasts for as long as nothing that it was made from changes. */
+export class Route {
+  readonly name: RouteName;
+  readonly main: Branch;
+  readonly canaries: Branch[];
+  readonly guarded: boolean;
+  /** It has a mistake that makes it refuse traffic. */
+  readonly closed: boolean;
+  /** Joined at its first request, and again when the plugins have changed. */
+  handler: Handler | undefined = undefined;
+
+  constructor(
+    main: Rule,
+    canaries: readonly Rule[],
+    readonly site: Site,
+    sharers: Sharers,
+    upstreams: Upstreams,
+  ) {
+    const { ingress, host, path } = main;
+    this.name = { namespace: ingress.namespace, ingress: ingress.name, host, path };
+    this.closed =
+      site.closed || ingress.closes !== undefined || main.shares.length === 0 || !!site.overruled?.has(ingress);
+    this.guarded = this.closed || isGuarded(ingress);
+
+    const backend = (service: ServiceName, settings: Settings, isCanary?: boolean) =>
+      new Backend(upstreams.get(service, settings), service, settings, isCanary);
+    // Only the backend itself sees to the session cookie.
+    const aside = (service: ServiceName | undefined) =>
+      service && backend(service, { ...sharedSettings(sharers(service)), affinity: undefined });
+    const branch = (rule: Rule, inherited: Settings): Branch => ({
+      rule,
+      legs: rule.shares.map(({ share, service }) => {
+        const settings = { ...inherited, ...sharedSettings(sharers(service)), ...rule.ingress.settings };
+        return {
+          share,
+          backend: backend(service, settings, rule !== main),
+          fallback: aside(settings.fallback?.service),
+          mirror: aside(settings.mirror?.service),
+        };
+      }),
+    });
+    this.main = branch(main, {});
+    this.canaries = canaries.map((rule) => branch(rule, { ...ingress.settings, ...NOT_INHERITED }));
+  }
+
+  get backends(): Backend[] {
+    const legs = [this.main, ...this.canaries].flatMap((each) => each.legs);
+    return legs.flatMap(({ backend, fallback, mirror }) => [backend, fallback ?? [], mirror ?? []].flat());
+  }
+}

@@ -1,0 +1,41 @@
+/** Gauges that every worker measures of the same thing, which a sum would multiply. */
+const SAME_IN_ALL = /_(?:connected|ready|revision|routes|mistakes)$/;
+const OLDEST = /_uptime_seconds$/;
+
+interface Metric {
+  header: string;
+  isGauge: boolean;
+  samples: Map<string, number>;
+}
+
+/** Adds up pages in the Prometheus text format. `countsOnly` leaves gauges out, for a worker that is gone. */
+export function sumMetrics(pages: readonly string[], countsOnly = false): string {
+  const metrics = new Map<string, Metric>();
+  for (const block of pages.flatMap((page) => page.split(/^(?=# HELP )/m)).filter(Boolean)) {
+    const [help = '', type = '', ...lines] = block.trimEnd().split('\n');
+    const [, , name = '', kind] = type.split(' ');
+    const metric = metrics.get(name) ?? {
+      header: `${help}\n${type}\n`,
+      isGauge: kind === 'gauge',
+      samples: new Map<string, number>(),
+    };
+    metrics.set(name, metric);
+    const merge = !metric.isGauge
+      ? undefined
+      : SAME_IN_ALL.test(name)
+        ? Math.min
+        : OLDEST.test(name)
+          ? Math.max
+          : undefined;
+    for (const line of lines) {
+      const series = line.slice(0, line.lastIndexOf(' '));
+      const value = Number(line.slice(series.length));
+      const before = metric.samples.get(series);
+      metric.samples.set(series, before === undefined ? value : (merge?.(before, value) ?? before + value));
+    }
+  }
+  return [...metrics.values()]
+    .filter(({ isGauge }) => !(isGauge && countsOnly))
+    .map(({ header, samples }) => header + [...samples].map(([series, value]) => `${series} ${value}\n`).join(''))
+    .join('');
+}
