@@ -8,6 +8,8 @@ const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 2000;
 /** A session that ends sooner than this does not reset the wait, so a server that drops every client is not hammered. */
 const STABLE_MS = 5000;
+/** During one outage the cause may change with every attempt. */
+const WARN_EVERY_MS = 30_000;
 
 /** Keeps a session with one of the servers, from first use until `close`. */
 export class Link {
@@ -51,7 +53,7 @@ export class Link {
     const closed = () => this.closing.signal.aborted;
     // Clients spread over the servers.
     let turn = Math.floor(Math.random() * servers.length);
-    let complaint = '';
+    let warnedAt: number | undefined;
     for (let wait = FIRST_RETRY_MS; !closed(); wait = Math.min(2 * wait, LAST_RETRY_MS)) {
       const failures: string[] = [];
       while (!this.session && !closed() && failures.length < servers.length) {
@@ -65,7 +67,7 @@ export class Link {
           const session = await openSession(this.options, server, life);
           life.signal.throwIfAborted();
           this.latest = session;
-          log[complaint ? 'info' : 'debug']('connected to the store', { store, server: formatAddress(server) });
+          log[warnedAt ? 'info' : 'debug']('connected to the store', { store, server: formatAddress(server) });
         } catch (error) {
           life.abort(error);
           failures.push(messageOf(error));
@@ -76,7 +78,7 @@ export class Link {
       let cause = failures.sort().join('; ');
       if (session) {
         const since = Date.now();
-        complaint = '';
+        warnedAt = undefined;
         for (const follower of [...this.followers]) follower(session);
         for (const waiter of this.waiting.splice(0)) waiter.resolve(session);
         if (!session.signal.aborted) await new Promise((lost) => session.signal.addEventListener('abort', lost));
@@ -86,10 +88,11 @@ export class Link {
         for (const waiter of this.waiting.splice(0)) waiter.reject(new Error(cause));
       }
       // A command that only reads or writes reports the failure itself.
-      if (cause !== complaint && this.followers.length > 0 && !closed()) {
+      if (Date.now() - (warnedAt ?? 0) > WARN_EVERY_MS && this.followers.length > 0 && !closed()) {
+        warnedAt = Date.now();
         log.warn('the store is away; routing on what is known', { store, error: cause });
       }
-      complaint = cause;
+
       await pause(wait * (0.5 + Math.random() / 2), this.closing.signal);
     }
   }
