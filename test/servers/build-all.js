@@ -4,6 +4,8 @@ import { jaegerBinary } from './jaeger.js';
 import { kafkaClassPath } from './kafka.js';
 import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
 import { nacosBinary } from './nacos.js';
+import { rocketmqClassPath } from './rocketmq.js';
+import { springJars } from './spring.js';
 
 async function buildWithGo() {
   await jaegerBinary();
@@ -12,4 +14,8 @@ async function buildWithGo() {
   await kubernetesBinary('kube-controller-manager');
 }
 
-await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary(), kafkaClassPath()]);
+await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary()]);
+// In turn, because they share Maven's local repository.
+await kafkaClassPath();
+await rocketmqClassPath();
+await springJars();
