@@ -1,0 +1,10 @@
+import { accessCases } from './access-cases.js';
+import { backendCases } from './backend-cases.js';
+import { routingCases } from './routing-cases.js';
+
+/** Traffic through every annotation. The same cases run on route files and on an API server. */
+export function ingressCases(stage) {
+  routingCases(stage);
+  backendCases(stage);
+  accessCases(stage);
+}
