@@ -112,7 +112,7 @@ rules:
     resources: [ingresses/status]
     verbs: [patch]
   - apiGroups: ['']
-    resources: [services, secrets]
+    resources: [services, pods, secrets]
     verbs: [list, watch]
   - apiGroups: [discovery.k8s.io]
     resources: [endpointslices]
