@@ -9,7 +9,7 @@ import { openStore } from '../../core/store/open-store.js';
 import { plainFile, renderChart } from '../../scripts/render-chart.js';
 import { laneOf, manifestOf } from '../support/lane-objects.js';
 import { Scope } from '../support/processes.js';
-import { chart, eventually, startCluster, SYSTEM } from './kubernetes/cluster.js';
+import { chart, eventually, startCluster, SYSTEM, until } from './kubernetes/cluster.js';
 import { namespaceOf, podOf } from './kubernetes/manifests.js';
 
 const NAME = 'lanemesh-controller';
@@ -65,7 +65,7 @@ beforeAll(async () => {
   store = await openStore(`nacos://127.0.0.1:${port}`);
   scope.defer(() => store.close());
   await cluster.apply([namespaceOf('meshed', { 'lanemesh.io/inject': 'enabled' }), namespaceOf('other')]);
-  await eventually(() => admit({}, { namespace: 'meshed' })).toContain('lanemesh-sidecar');
+  await until(async () => expect(await admit({}, { namespace: 'meshed' })).toContain('lanemesh-sidecar'));
 });
 beforeEach(() => cluster.showPodsOnFailure());
 afterAll(scope.close);

@@ -1,5 +1,5 @@
 import { dirname, join } from 'node:path';
-import { expect, onTestFailed } from 'vitest';
+import { expect, onTestFailed, vi } from 'vitest';
 import { lanemeshImage, startNode } from '../../servers/kubernetes-node.js';
 import { startKubernetes } from '../../servers/kubernetes.js';
 import { nacosBinary } from '../../servers/nacos.js';
@@ -10,7 +10,10 @@ export const chart = join(root, 'deploy/chart');
 export const SYSTEM = 'lanemesh-system';
 
 /** Pods take long to start on a busy machine, and each look costs a process. */
-export const eventually = (look) => expect.poll(look, { timeout: 240_000, interval: 500 });
+const patience = { timeout: 240_000, interval: 500 };
+export const eventually = (look) => expect.poll(look, patience);
+/** For hooks, where `expect.poll` is not allowed. */
+export const until = (check) => vi.waitFor(check, patience);
 
 export const programImage = (path) => ({ entrypoint: ['/app/program'], files: { '/app/program': path } });
 
@@ -49,10 +52,8 @@ export async function startCluster(scope, { images = {}, javaAgent = undefined }
       (await node.api.get(`/api/v1/namespaces/${namespace}/services/${name}`)).spec.clusterIP,
     /** Waits until exactly `count` pods have these labels and all are ready, and resolves to them. */
     async ready(namespace, count, labels = {}) {
-      await eventually(() => {
-        const pods = node.pods(namespace, labels);
-        return pods.map((pod) => pod.ready || (pod.failure?.message ?? false));
-      }).toEqual(Array(count).fill(true));
+      const states = () => node.pods(namespace, labels).map((pod) => pod.ready || (pod.failure?.message ?? false));
+      await until(() => expect(states()).toEqual(Array(count).fill(true)));
       return node.pods(namespace, labels);
     },
     showPodsOnFailure: () => onTestFailed(() => console.error(node.output())),
