@@ -13,6 +13,7 @@ import './build.js';
 const generators = [
   // One a line.
   './generators/resource-fields.js',
+  './generators/commands.js',
   './generators/crds.js',
   './generators/pod-annotations.js',
   './generators/plugin-fields.js',
