@@ -32,5 +32,10 @@ export async function springJars() {
   return Object.fromEntries([...MODULES, 'agent'].map((name) => [name, join(folder, `${name}.jar`)]));
 }
 
-/** JVM options that favour a quick start and a small heap, for several JVMs on one machine. */
-export const LIGHT_JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx256m', '-Xss512k', '-XX:-UsePerfData'];
+/** JVM options for running several of the applications on one small machine. */
+export const LIGHT_JVM = [
+  ...['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx256m', '-Xss512k', '-XX:-UsePerfData'],
+  // The Nacos client gives its first call three seconds, class loading included, and Spring exits when that fails.
+  ...['timeout', 'server.check.timeout', 'health.timeout'].map((name) => `-Dnacos.remote.client.grpc.${name}=120000`),
+  '-Dspring.cloud.nacos.discovery.fail-fast=false',
+];

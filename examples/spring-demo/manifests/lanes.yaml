@@ -1,0 +1,16 @@
+apiVersion: lanemesh.io/v1alpha1
+kind: LaneGroup
+metadata:
+  name: spring-demo
+spec:
+  services: [spring-cloud-a, spring-cloud-b, spring-cloud-c]
+---
+apiVersion: lanemesh.io/v1alpha1
+kind: Lane
+metadata:
+  name: gray
+spec:
+  group: spring-demo
+  match:
+    all:
+      - { header: canary, equals: gray }
