@@ -1,8 +1,12 @@
+import { checkToken } from '../controller/console/console-server.js';
 import { startController } from '../controller/controller.js';
+import { formatAddress } from '../core/address.js';
 import { KubernetesApi } from '../core/kubernetes/api.js';
 import { openStore } from '../core/store/open-store.js';
 import { admitPod } from '../injector/admit-pod.js';
 import { defineCommand, untilStopped } from './command.js';
+import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
+import { explainRequest } from './explain/explain-request.js';
 import { address, duration, number, optional, required, text, toggle } from './flags.js';
 import { injectorFlags, injectorSettings } from './injector-flags.js';
 import { manifestChecks } from './manifest-checks.js';
@@ -19,10 +23,16 @@ export const command = defineCommand({
     'external-certificate': toggle('read the certificate that cert-manager keeps in the Secret, and make none'),
     'lease-seconds': required(number(2, 3600), 'how long replicas wait for a silent leader', { default: '15' }),
     'drain-delay': required(duration, 'how long to keep answering after SIGTERM', { default: '5s' }),
+    console: required(address, "the console's address", { default: formatAddress(DEFAULT_CONSOLE) }),
+    'no-console': toggle('serve no console; rollouts are still guarded'),
+    'console-secret': optional(text('NAME'), "the Secret with the console's token, which is made if it has none"),
+    ...consoleFlags,
     ...injectorFlags,
   },
   async run(flags) {
     const settings = injectorSettings(flags);
+    const { console: listen, 'console-token': token, 'console-secret': secret, 'jaeger-url': jaegerUrl } = flags;
+    if (!flags['no-console'] && (token !== undefined || secret === undefined)) checkToken(listen, token, '--console-token');
     const api = KubernetesApi.load(flags.kubeconfig);
     const stop = await startController({
       api,
@@ -34,6 +44,8 @@ export const command = defineCommand({
       externalCertificate: flags['external-certificate'],
       leaseSeconds: flags['lease-seconds'],
       drainDelayMs: flags['drain-delay'],
+      scrapeIntervalMs: flags['scrape-interval'],
+      console: flags['no-console'] ? undefined : { listen, token, secret, jaegerUrl, explain: explainRequest },
       admitPod: admitPod(settings),
       checkPlugin: manifestChecks.plugin,
     });

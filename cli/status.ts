@@ -1,6 +1,7 @@
 import { groupView } from '../controller/console/group-views.js';
-import type { GroupView, LaneView } from '../controller/console/views.js';
+import type { GroupView } from '../controller/console/views.js';
 import { Picture } from '../controller/figures/picture.js';
+import { describeRollout } from '../core/lanes/rollout-state.js';
 import { BASE } from '../core/lanes/tag.js';
 import { GATEWAY_NAMESPACE } from '../core/store/gateways.js';
 import { defineCommand, storeFlag } from './command.js';
@@ -9,14 +10,10 @@ import { formatTable, instanceRow } from './resource-tables.js';
 import type { Row } from './resource-tables.js';
 import { withStore } from './with-store.js';
 
-function rolloutCell({ rollout, spec }: LaneView): string {
-  return rollout ? `${rollout.phase} ${rollout.step + 1}/${spec.rollout?.steps.length ?? 0}` : '';
-}
-
 function formatGroup({ namespace, name, services, lanes }: GroupView): string {
   const laneRows = lanes.map((lane) => {
     const { tag, enabled, ratio, instances } = lane;
-    return { lane: lane.name, tag, enabled, ratio: `${ratio}%`, instances, rollout: rolloutCell(lane) };
+    return { lane: lane.name, tag, enabled, ratio: `${ratio}%`, instances, rollout: describeRollout(lane.spec, lane.rollout) };
   });
   const notes = lanes.flatMap(({ name, rollout }) => (rollout ? `\n${name}: ${rollout.message}` : []));
   const instanceRows = services.flatMap<Row>(({ name: service, instances }) =>

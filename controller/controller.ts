@@ -15,8 +15,12 @@ import type { PluginCheck } from '../core/manifests/resource-set.js';
 import type { Store } from '../core/store/store.js';
 import { admitResource } from './admit-resource.js';
 import { Certificates } from './certificates.js';
+import { serveClusterConsole } from './console/cluster-console.js';
+import type { ClusterConsoleOptions } from './console/cluster-console.js';
+import { Monitor } from './figures/monitor.js';
 import { Publisher } from './publisher.js';
 import type { ControllerContext } from './publisher.js';
+import { RolloutEngine } from './rollout/engine.js';
 import { StorePicture } from './store-picture.js';
 import { createWebhookServer } from './webhook-server.js';
 
@@ -33,6 +37,8 @@ export interface ControllerOptions {
   leaseSeconds: number;
   /** How long the webhooks stay open after the signal to stop, until the Service no longer leads here. */
   drainDelayMs: number;
+  scrapeIntervalMs: number;
+  console?: ClusterConsoleOptions;
   /** These two live in folders that the controller may not import. */
   admitPod: Admit;
   checkPlugin?: PluginCheck;
@@ -60,10 +66,10 @@ export async function startController(options: ControllerOptions): Promise<() =>
   const context = { api, store, picture, checkPlugin, events: new EventRecorder(api, 'lanemesh-controller') };
 
   // Not awaited: the webhooks need no store, and pods must be admitted while it is away.
-  store.watch(picture).then(
-    () => picture.markComplete(),
-    (error: unknown) => log.error('cannot watch the store', { error }),
-  );
+  const monitor = new Monitor(store, options.scrapeIntervalMs, picture);
+  const engine = new RolloutEngine(store, monitor.picture);
+  monitor.onRound((round) => (election.leading ? engine.onRound(round) : engine.rest()));
+  if (options.console) void serveClusterConsole({ ...options.console, monitor, engine }, api, namespace, stopped.signal);
 
   const webhooks = createWebhookServer(
     new Map([
@@ -103,6 +109,7 @@ export async function startController(options: ControllerOptions): Promise<() =>
     stopped.abort();
     admin.close().closeAllConnections();
     await Promise.race([once(webhooks.close(), 'close'), sleep(options.drainDelayMs)]);
+    await monitor.close();
     await store.close();
     api.close();
   };

@@ -4,6 +4,8 @@ import { tagOf } from '../core/lanes/lane-rule.js';
 import { didYouMean } from '../core/lanes/likely-word.js';
 import { resourceKey } from '../core/lanes/resource-key.js';
 import type { Lane, LaneGroup, Resource } from '../core/lanes/resources.js';
+import { describeRollout, laneInForce, stateOf } from '../core/lanes/rollout-state.js';
+import type { RolloutState } from '../core/lanes/rollout-state.js';
 import type { ClusterService, Instance } from '../core/store/store.js';
 import { describeProblem } from './custom-resources.js';
 import type { Reading } from './custom-resources.js';
@@ -14,6 +16,7 @@ export interface Surroundings {
   resources: readonly Resource[];
   services: readonly ClusterService[];
   instancesOf(namespace: string, service: string): readonly Instance[];
+  rollouts?: readonly RolloutState[];
   /** Why the store could not be brought up to date. */
   storeError?: string;
 }
@@ -25,7 +28,7 @@ export interface Trouble {
 
 export interface Diagnosis {
   /** Status fields, for the columns of `kubectl get`. */
-  fields: Record<string, string | number>;
+  fields: Record<string, string | number | boolean>;
   /** Why the store does not have this version. */
   unpublished?: Trouble;
   /** Why it does not do what it says, though it is published. */
@@ -60,7 +63,11 @@ function diagnoseLane(lane: Lane, around: Surroundings): Diagnosis {
     .find((each) => each.metadata.name === lane.spec.group);
   const tags = group ? tagsInGroup(group, around) : [];
   const instances = tags.filter((each) => each === tag).length;
-  const fields = { tag, rule: ruleOf(lane), instances };
+  const state = stateOf(lane, around.rollouts ?? []);
+  const inForce = laneInForce(lane, state);
+  const rollout = { rollout: describeRollout(lane.spec, state), rolloutMessage: state?.message ?? '' };
+  const fields = { tag, enabled: inForce.spec.enabled, rule: ruleOf(inForce), instances, ...rollout };
+  if (state?.phase === 'RolledBack') return { fields, trouble: { reason: 'RolledBack', message: state.message } };
 
   const [problem] = checkResources([lane], local);
   if (problem) return { fields, trouble: { reason: problem.reason, message: problem.message } };

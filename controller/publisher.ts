@@ -18,6 +18,7 @@ import type { CustomResource, Reading } from './custom-resources.js';
 import { diagnose } from './diagnose.js';
 import type { Surroundings } from './diagnose.js';
 import { mergeResources } from './merge-resources.js';
+import { steerByAnnotation } from './rollout/annotation.js';
 import type { StorePicture } from './store-picture.js';
 import { writeStatus } from './write-status.js';
 
@@ -87,10 +88,10 @@ export class Publisher {
       const resources = await this.converge('resources', (stored) => mergeResources(stored, readings));
       const services = servicesFor(resources);
       await this.converge('services', () => services);
-      if (picture.complete) this.outcome = { readings, around: { resources, services, instancesOf } };
+      if (picture.complete) this.outcome = { readings, around: { resources, services, instancesOf, rollouts: picture.rollouts } };
     } catch (error) {
       const resources = mergeResources([], readings);
-      const around = { resources, services: servicesFor(resources), instancesOf, storeError: messageOf(error) };
+      const around = { resources, services: servicesFor(resources), instancesOf, rollouts: picture.rollouts, storeError: messageOf(error) };
       this.outcome = { readings, around };
       throw error;
     } finally {
@@ -121,6 +122,7 @@ export class Publisher {
     const failures: unknown[] = [];
     for (const reading of readings) {
       if (this.term.aborted) return;
+      await steerByAnnotation(this.context, reading).catch((error: unknown) => failures.push(error));
       await writeStatus(this.context.api, this.context.events, reading.object, diagnose(reading, around)).catch(
         (error: unknown) => failures.push(error),
       );

@@ -1,10 +1,12 @@
+import type { RolloutState } from '../core/lanes/rollout-state.js';
 import { serviceKey } from '../core/lanes/tag.js';
-import type { Instance, StoreListener } from '../core/store/store.js';
+import type { DocumentName, Documents, Instance, StoreListener } from '../core/store/store.js';
 
-/** The instances in the store, and word of every change there. */
+/** The instances and rollouts in the store, and word of every change there. */
 export class StorePicture implements StoreListener {
   /** False until the store has been read once. */
   complete = false;
+  rollouts: readonly RolloutState[] = [];
   private readonly services = new Map<string, Instance[]>();
   private readonly observers = new Set<() => void>();
 
@@ -24,7 +26,8 @@ export class StorePicture implements StoreListener {
     this.changed();
   }
 
-  document(): void {
+  document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
+    if (name === 'rollouts') this.rollouts = items as RolloutState[];
     this.changed();
   }
 

@@ -1,5 +1,5 @@
 import { log } from '../../core/log.js';
-import type { Store } from '../../core/store/store.js';
+import type { Store, StoreListener } from '../../core/store/store.js';
 import { Picture } from './picture.js';
 import { AdminClient } from './read-admin.js';
 import { Scraper } from './scraper.js';
@@ -20,13 +20,21 @@ export class Monitor {
   private running = Promise.resolve();
   private closed = false;
 
-  /** It starts at once, and does not wait for a store that is away. */
+  /** It starts at once, and does not wait for a store that is away. `other` shares its watch of the store. */
   constructor(
     readonly store: Store,
     readonly intervalMs: number,
+    other?: StoreListener & { markComplete(): void },
   ) {
-    store.watch(this.picture).then(
-      () => this.tick(),
+    const listeners = [this.picture, ...(other ? [other] : [])];
+    store.watch({
+      instances: (...news) => listeners.forEach((listener) => listener.instances(...news)),
+      document: (name, items) => listeners.forEach((listener) => listener.document(name, items)),
+    }).then(
+      () => {
+        other?.markComplete();
+        this.tick();
+      },
       (error: unknown) => log.error('cannot watch the store', { error }),
     );
   }

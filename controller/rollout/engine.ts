@@ -57,6 +57,12 @@ export class RolloutEngine {
     }
   }
 
+  /** For a round that this engine sits out. What it had seen would have a hole in it, so it is dropped. */
+  rest(): void {
+    this.watches.clear();
+    this.latest.clear();
+  }
+
   private judge(lane: Lane, state: RolloutState | undefined, watch: StepWatch | undefined, round: Round): RolloutState {
     if (!state) return atStep(lane, 0, round.at);
     if (state.phase === 'RolledBack') return state;

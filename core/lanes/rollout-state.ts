@@ -75,6 +75,16 @@ export function laneInForce(lane: Lane, state: RolloutState | undefined): Lane {
   return { ...lane, spec: { ...lane.spec, ...change } };
 }
 
+/** For a table: `Progressing 2/4`, or nothing for a lane without a rollout. */
+export function describeRollout(
+  { rollout }: Lane['spec'],
+  state: { phase: string; step: number; holding?: boolean } = { phase: 'Pending', step: 0 },
+): string {
+  if (!rollout) return '';
+  const { length } = rollout.steps;
+  return `${state.holding ? 'Holding' : state.phase} ${Math.min(state.step + 1, length)}/${length}`;
+}
+
 export function resourcesInForce(resources: readonly Resource[], states: readonly RolloutState[]): readonly Resource[] {
   if (states.length === 0) return resources;
   return resources.map((one) => (one.kind === 'Lane' ? laneInForce(one, stateOf(one, states)) : one));

@@ -34,6 +34,12 @@ controller:
   tolerations: []
   priorityClassName: ''
 
+console:
+  # Whoever has its token, which is in the Secret lanemesh-console, can change every lane in the cluster.
+  enabled: true
+  # Jaeger's address as a browser reaches it. With jaeger.enabled, http://localhost:16686, for a port-forward.
+  jaegerUrl: ''
+
 injector:
   # native needs Kubernetes 1.29, classic is for older clusters, and auto chooses by the cluster's version.
   sidecar: auto

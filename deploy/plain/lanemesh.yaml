@@ -67,6 +67,17 @@ metadata:
     app.kubernetes.io/name: lanemesh-controller
     app.kubernetes.io/part-of: lanemesh
 ---
+# Source: lanemesh/templates/console.yaml
+# The controller puts a random token in it, unless it finds one there.
+apiVersion: v1
+kind: Secret
+metadata:
+  name: lanemesh-console
+  namespace: "lanemesh-system"
+  labels:
+    app.kubernetes.io/name: lanemesh-console
+    app.kubernetes.io/part-of: lanemesh
+---
 # Source: lanemesh/templates/controller-rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -79,6 +90,10 @@ rules:
   - apiGroups: [lanemesh.io]
     resources: [lanegroups, lanes, plugins]
     verbs: [list, watch]
+  # It removes the annotation that steers a rollout, and the console edits lanes.
+  - apiGroups: [lanemesh.io]
+    resources: [lanes]
+    verbs: [patch, get, create, delete]
   - apiGroups: [lanemesh.io]
     resources: [lanegroups/status, lanes/status, plugins/status]
     verbs: [patch]
@@ -188,6 +203,10 @@ rules:
     resources: [secrets]
     resourceNames: [lanemesh-controller]
     verbs: [get, list, watch, update]
+  - apiGroups: ['']
+    resources: [secrets]
+    resourceNames: [lanemesh-console]
+    verbs: [get, patch]
   # Kubernetes cannot limit create to one name.
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
@@ -208,6 +227,24 @@ metadata:
 roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: lanemesh-controller }
 subjects:
   - { kind: ServiceAccount, name: lanemesh-controller, namespace: "lanemesh-system" }
+---
+# Source: lanemesh/templates/console.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: lanemesh-console
+  namespace: "lanemesh-system"
+  labels:
+    app.kubernetes.io/name: lanemesh-console
+    app.kubernetes.io/part-of: lanemesh
+spec:
+  selector:
+    app.kubernetes.io/name: lanemesh-controller
+    app.kubernetes.io/part-of: lanemesh
+  # Each replica keeps its own charts.
+  sessionAffinity: ClientIP
+  ports:
+    - { name: http, port: 15080, targetPort: console }
 ---
 # Source: lanemesh/templates/controller.yaml
 apiVersion: v1
@@ -327,9 +364,12 @@ spec:
             - "--image=lanemesh:0.1.0"
             - --image-pull-policy=IfNotPresent
             - --system-namespaces=kube-system,kube-public,kube-node-lease
+            - --console=:15080
+            - --console-secret=lanemesh-console
           ports:
             - { name: webhook, containerPort: 9443 }
             - { name: admin, containerPort: 15022 }
+            - { name: console, containerPort: 15080 }
 ---
 # Source: lanemesh/templates/gateway.yaml
 apiVersion: apps/v1

@@ -21,9 +21,10 @@ const kinds = {
     columns: [
       column('Group', '.spec.group'),
       column('Tag', '.status.tag'),
-      column('Enabled', '.spec.enabled', { type: 'boolean' }),
+      column('Enabled', '.status.enabled', { type: 'boolean' }),
       column('Rule', '.status.rule'),
       column('Instances', '.status.instances', count),
+      column('Rollout', '.status.rollout'),
     ],
   },
   Plugin: { shortNames: ['lmp'], columns: [column('Type', '.spec.type')] },

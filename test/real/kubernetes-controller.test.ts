@@ -7,6 +7,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest'
 import { selfSigned } from '../../controller/self-signed.js';
 import { openStore } from '../../core/store/open-store.js';
 import { plainFile, renderChart } from '../../scripts/render-chart.js';
+import { send } from '../support/http.js';
 import { laneOf, manifestOf } from '../support/lane-objects.js';
 import { Scope } from '../support/processes.js';
 import { chart, eventually, startCluster, SYSTEM, until } from './kubernetes/cluster.js';
@@ -190,6 +191,49 @@ spec: {group: shop, enabled: yes, priority: "2", ratio: 30%, routes: [{pathPrefi
     await store.update('resources', () => [laneOf('manual')]);
     await eventually(() => stored('gray')).toBeDefined();
     expect(await stored('manual')).toEqual(laneOf('manual'));
+  });
+});
+
+describe('the console', () => {
+  const inShop = (...args) => cluster.kubectl(['-n', 'console', ...args]);
+  const object = () => cluster.api.get('/apis/lanemesh.io/v1alpha1/namespaces/console/lanes/next');
+
+  test('needs the token that the replicas agreed on, writes Lanes, and its rollout is steered with kubectl', async () => {
+    await cluster.apply([namespaceOf('console'), manifestOf('LaneGroup', 'shop', { services: ['a'] }, 'console')]);
+    const secret = () => cluster.api.get(`/api/v1/namespaces/${SYSTEM}/secrets/lanemesh-console`);
+    await eventually(async () => (await secret()).data?.token).toBeDefined();
+    const authorization = `Bearer ${Buffer.from((await secret()).data.token, 'base64')}`;
+    const ports = await Promise.all((await controllers()).map(({ ip }) => cluster.network.expose(15080, ip)));
+    for (const port of ports) {
+      await eventually(async () => (await send(port, '/api/overview', { headers: { authorization } })).text).toContain('"namespace":"console"');
+      expect([(await send(port, '/api/overview')).status, (await send(port, '/console.js')).status]).toEqual([401, 200]);
+    }
+    const post = async (path, fields) => {
+      const headers = { authorization, 'content-type': 'application/json' };
+      const body = JSON.stringify({ namespace: 'console', name: 'next', ...fields });
+      return (await send(ports[0], `/api/lane/${path}`, { method: 'POST', headers, body })).text;
+    };
+
+    const rollout = { steps: [10, 50].map((ratio) => ({ ratio, duration: '1h' })) };
+    expect(await post('save', { yaml: JSON.stringify(lane('next', { rollout }, 'console')) })).toBe('{}');
+    await eventually(() => inShop('get', 'lanes')).toMatch(/ROLLOUT.*\nnext .* true +10% +0 +Holding 1\/2/);
+    await inShop('annotate', 'lane', 'next', 'lanemesh.io/rollout=promote');
+    await eventually(() => inShop('get', 'lanes')).toMatch(/ true +50% +0 +Holding 2\/2/);
+    await inShop('annotate', 'lane', 'next', 'lanemesh.io/rollout=abort');
+    await eventually(() => inShop('get', 'lanes')).toMatch(/ false .* RolledBack 2\/2 +RolledBack/);
+    expect((await object()).metadata.generation).toBe(1);
+
+    await eventually(() => post('enable', { enabled: false })).toBe('{}');
+    expect((await object()).spec).toMatchObject({ enabled: false, rollout });
+
+    const declared = lane('next', { rollout }, 'console');
+    declared.metadata.annotations = { 'lanemesh.io/rollout': 'retry' };
+    await cluster.apply(declared);
+    await eventually(() => inShop('describe', 'lane', 'next')).toContain('is ignored in a manifest');
+    expect((await object()).status.rollout).toBe('RolledBack 2/2');
+
+    expect(await post('delete', {})).toBe('{}');
+    await eventually(() => store.read('rollouts')).toEqual([]);
   });
 });
 

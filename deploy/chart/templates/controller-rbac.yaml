@@ -8,6 +8,10 @@ rules:
   - apiGroups: [lanemesh.io]
     resources: [lanegroups, lanes, plugins]
     verbs: [list, watch]
+  # It removes the annotation that steers a rollout, and the console edits lanes.
+  - apiGroups: [lanemesh.io]
+    resources: [lanes]
+    verbs: [patch{{ if .Values.console.enabled }}, get, create, delete{{ end }}]
   - apiGroups: [lanemesh.io]
     resources: [lanegroups/status, lanes/status, plugins/status]
     verbs: [patch]
@@ -39,6 +43,12 @@ rules:
     resources: [secrets]
     resourceNames: [lanemesh-controller]
     verbs: [get, list, watch{{ if $ownCertificate }}, update{{ end }}]
+  {{- if .Values.console.enabled }}
+  - apiGroups: ['']
+    resources: [secrets]
+    resourceNames: [lanemesh-console]
+    verbs: [get, patch]
+  {{- end }}
   # Kubernetes cannot limit create to one name.
   - apiGroups: [coordination.k8s.io]
     resources: [leases]

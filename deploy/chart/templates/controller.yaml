@@ -43,9 +43,21 @@ spec:
             {{- if .Values.controller.certManager.enabled }}
             - --external-certificate
             {{- end }}
+            {{- if .Values.console.enabled }}
+            - --console=:15080
+            - --console-secret=lanemesh-console
+            {{- with .Values.console.jaegerUrl | default (ternary "http://localhost:16686" "" .Values.jaeger.enabled) }}
+            - {{ printf "--jaeger-url=%s" . | quote }}
+            {{- end }}
+            {{- else }}
+            - --no-console
+            {{- end }}
             {{- range .Values.controller.extraArgs }}
             - {{ quote . }}
             {{- end }}
           ports:
             - { name: webhook, containerPort: 9443 }
             - { name: admin, containerPort: 15022 }
+            {{- if .Values.console.enabled }}
+            - { name: console, containerPort: 15080 }
+            {{- end }}

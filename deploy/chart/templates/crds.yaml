@@ -140,13 +140,16 @@ spec:
           jsonPath: .status.tag
         - name: Enabled
           type: boolean
-          jsonPath: .spec.enabled
+          jsonPath: .status.enabled
         - name: Rule
           type: string
           jsonPath: .status.rule
         - name: Instances
           type: integer
           jsonPath: .status.instances
+        - name: Rollout
+          type: string
+          jsonPath: .status.rollout
         - name: Status
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].reason
