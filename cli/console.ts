@@ -7,18 +7,20 @@ import { explainListenError } from '../core/listen-error.js';
 import { defineCommand, storeFlag, untilStopped } from './command.js';
 import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
 import { explainRequest } from './explain/explain-request.js';
-import { address, required } from './flags.js';
+import { address, optional, required, text } from './flags.js';
 import { withStore } from './with-store.js';
 
 export const command = defineCommand({
   flags: {
     listen: required(address, "the console's address", { default: formatAddress(DEFAULT_CONSOLE) }),
     store: storeFlag,
+    routes: optional(text('FILE_OR_DIR'), "the gateway's manifests, to find the route of a sample request"),
     ...consoleFlags,
   },
   async run(flags) {
-    const { listen, 'console-token': token, 'jaeger-url': jaegerUrl } = flags;
+    const { listen, routes, 'console-token': token, 'jaeger-url': jaegerUrl } = flags;
     checkToken(listen, token, '--console-token');
+    const findRoute = routes === undefined ? undefined : (await import('./explain/find-route.js')).routeFinder(routes);
     const stopped = untilStopped();
     await withStore(flags.store, async (store) => {
       const monitor = new Monitor(store, flags['scrape-interval']);
@@ -27,7 +29,7 @@ export const command = defineCommand({
         const server = await ConsoleServer.start({
           ...{ listen, token, jaegerUrl, monitor, engine },
           writer: storeWriter(store),
-          explain: (picture, request) => explainRequest(picture, request),
+          explain: (picture, request) => explainRequest(picture, request, findRoute),
         }).catch(explainListenError('--listen', listen));
         monitor.onRound((round) => engine.onRound(round));
         console.log(`The console is at ${server.url}`);

@@ -30,17 +30,19 @@ function format({ entry, lanes, outcomes }: Explanation): string {
 export const command = defineCommand({
   flags: {
     header: repeated(text("'NAME: VALUE'"), 'a header of the request, as for curl', { short: 'H' }),
+    routes: optional(text('FILE_OR_DIR'), "the gateway's manifests, to find the request's route"),
     service: optional(text('NAME'), 'the service that the request enters at, in place of --routes'),
     namespace: required(text('NAME'), 'the namespace of services that name none', { short: 'n', default: 'default' }),
     output: required(oneOf(['table', 'json']), 'the format', { short: 'o', default: 'table' }),
     store: storeFlag,
   },
   operands: 'URL',
-  async run({ header: headers, service, namespace, output, store }, [url, ...extra]) {
+  async run({ header: headers, routes, service, namespace, output, store }, [url, ...extra]) {
     if (url === undefined) throw new UserError("give a URL, as in: lanemesh explain localhost/a -H 'canary: gray'");
     if (extra.length > 0) throw new UserError(`unexpected "${extra[0]!}"; put a header in quotes: -H 'canary: gray'`);
+    const findRoute = routes === undefined ? undefined : (await import('./explain/find-route.js')).routeFinder(routes);
     const picture = await withStore(store, (opened) => Picture.read(opened));
-    const explanation = await explainRequest(picture, { url, headers, namespace, service });
+    const explanation = await explainRequest(picture, { url, headers, namespace, service }, findRoute);
     console.log(output === 'json' ? JSON.stringify(explanation, null, 2) : format(explanation));
   },
 });

@@ -13,7 +13,14 @@ import { withStore } from './with-store.js';
 function formatGroup({ namespace, name, services, lanes }: GroupView): string {
   const laneRows = lanes.map((lane) => {
     const { tag, enabled, ratio, instances } = lane;
-    return { lane: lane.name, tag, enabled, ratio: `${ratio}%`, instances, rollout: describeRollout(lane.spec, lane.rollout) };
+    return {
+      lane: lane.name,
+      tag,
+      enabled,
+      ratio: `${ratio}%`,
+      instances,
+      rollout: describeRollout(lane.spec, lane.rollout),
+    };
   });
   const notes = lanes.flatMap(({ name, rollout }) => (rollout ? `\n${name}: ${rollout.message}` : []));
   const instanceRows = services.flatMap<Row>(({ name: service, instances }) =>

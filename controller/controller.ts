@@ -69,7 +69,8 @@ export async function startController(options: ControllerOptions): Promise<() =>
   const monitor = new Monitor(store, options.scrapeIntervalMs, picture);
   const engine = new RolloutEngine(store, monitor.picture);
   monitor.onRound((round) => (election.leading ? engine.onRound(round) : engine.rest()));
-  if (options.console) void serveClusterConsole({ ...options.console, monitor, engine }, api, namespace, stopped.signal);
+  if (options.console)
+    void serveClusterConsole({ ...options.console, monitor, engine }, api, namespace, stopped.signal);
 
   const webhooks = createWebhookServer(
     new Map([

@@ -88,10 +88,17 @@ export class Publisher {
       const resources = await this.converge('resources', (stored) => mergeResources(stored, readings));
       const services = servicesFor(resources);
       await this.converge('services', () => services);
-      if (picture.complete) this.outcome = { readings, around: { resources, services, instancesOf, rollouts: picture.rollouts } };
+      if (picture.complete)
+        this.outcome = { readings, around: { resources, services, instancesOf, rollouts: picture.rollouts } };
     } catch (error) {
       const resources = mergeResources([], readings);
-      const around = { resources, services: servicesFor(resources), instancesOf, rollouts: picture.rollouts, storeError: messageOf(error) };
+      const around = {
+        resources,
+        services: servicesFor(resources),
+        instancesOf,
+        rollouts: picture.rollouts,
+        storeError: messageOf(error),
+      };
       this.outcome = { readings, around };
       throw error;
     } finally {

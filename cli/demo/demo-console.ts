@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { ConsoleServer } from '../../controller/console/console-server.js';
 import { storeWriter } from '../../controller/console/lane-writer.js';
 import { Monitor } from '../../controller/figures/monitor.js';
@@ -6,6 +7,7 @@ import type { Address } from '../../core/address.js';
 import { explainListenError } from '../../core/listen-error.js';
 import { openStore } from '../../core/store/open-store.js';
 import { explainRequest } from '../explain/explain-request.js';
+import { routeFinder } from '../explain/find-route.js';
 import type { Controls } from './controls.js';
 
 const SCRAPE_INTERVAL_MS = 1000;
@@ -21,12 +23,13 @@ export async function startDemoConsole(dir: string, listen: Address, demo: Contr
   const monitor = new Monitor(store, SCRAPE_INTERVAL_MS);
   const engine = new RolloutEngine(store, monitor.picture);
   monitor.onRound((round) => engine.onRound(round));
+  const findRoute = routeFinder(join(dir, 'routes.yaml'));
   const start = (port: number) =>
     ConsoleServer.start({
       ...{ monitor, engine, demo },
       listen: { ...listen, port },
       writer: storeWriter(store),
-      explain: (picture, request) => explainRequest(picture, request),
+      explain: (picture, request) => explainRequest(picture, request, findRoute),
     });
   const server = await start(listen.port)
     .catch(() => start(0))

@@ -1,11 +1,16 @@
-import { expect, test } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
 import { Picture } from '../../controller/figures/picture.js';
 import { groupOf, laneOf } from '../../test/support/lane-objects.js';
+import { asYaml, ingress } from '../../test/support/mesh.js';
+import { Scope } from '../../test/support/processes.js';
 import { explainRequest } from './explain-request.js';
+import { routeFinder } from './find-route.js';
 
 const onHeader = (header, equals) => ({ match: { all: [{ header, equals }] } });
 
-function explain(lanes, url, headers = [], { entry = {}, rollouts = [], ...sample } = {}) {
+function explain(lanes, url, headers = [], { entry = {}, rollouts = [], routes = undefined, ...sample } = {}) {
   const picture = new Picture();
   picture.document('resources', [groupOf('shop', { services: ['a', 'b'], entry }), ...lanes]);
   picture.document('rollouts', rollouts);
@@ -20,7 +25,7 @@ function explain(lanes, url, headers = [], { entry = {}, rollouts = [], ...sampl
   });
   picture.instances('default', 'a', [instance('a', 1, ''), instance('a', 2, 'gray'), instance('a', 3, 'gray')]);
   picture.instances('default', 'b', [instance('b', 4, '')]);
-  return explainRequest(picture, { url, headers, namespace: 'default', ...sample });
+  return explainRequest(picture, { url, headers, namespace: 'default', ...sample }, routes && routeFinder(routes));
 }
 
 const reasons = ({ lanes }) =>
@@ -86,4 +91,24 @@ test('fallback: none shows its 503, and a mistake is named', async () => {
   expect(outcomes[0].hops[1].failure).toMatch(/^503: b has no healthy instance in lane gray/);
   await expect(explain([], 'ftp://x')).rejects.toThrow('is not a URL');
   await expect(explain([], '/a', [], { service: 'nope' })).rejects.toThrow('there is no service "nope"');
+});
+
+test("with routes, the gateway's own table and canary rules find the entry", async () => {
+  const scope = new Scope();
+  onTestFinished(scope.close);
+  const routes = join(scope.folder(), 'routes.yaml');
+  const annotations = {
+    'nginx.ingress.kubernetes.io/canary': 'true',
+    'nginx.ingress.kubernetes.io/canary-by-header': 'try',
+  };
+  writeFileSync(
+    routes,
+    asYaml([ingress('main', { '/a': 'a', '/b': 'b' }), ingress('trial', { '/a': 'b' }, { annotations })]),
+  );
+  const lanes = [laneOf('gray', { ratio: 100, routes: [{ pathPrefix: '/b' }] })];
+  const ask = (url, ...headers) => explain(lanes, url, headers, { routes });
+  expect(await ask('localhost//b/x')).toMatchObject({ service: 'b', outcomes: [{ lane: 'gray' }] });
+  expect(await ask('/a')).toMatchObject({ service: 'a', outcomes: [{ lane: 'base' }] });
+  expect((await ask('/a', 'try: always')).entry).toBe('It enters through the gateway at b, by Ingress trial.');
+  await expect(ask('/c')).rejects.toThrow('the gateway answers 404');
 });

@@ -8,6 +8,7 @@ import { stateOf } from '../../core/lanes/rollout-state.js';
 import { BASE } from '../../core/lanes/tag.js';
 import { UserError } from '../../core/user-error.js';
 import { Failure } from '../../sidecar/proxy/failure.js';
+import type { RequestHead } from '../../sidecar/proxy/message.js';
 import { claimedLane } from '../../sidecar/routing/carriers.js';
 import { Catalog } from '../../sidecar/routing/catalog.js';
 import type { Endpoint } from '../../sidecar/routing/endpoint.js';
@@ -16,22 +17,23 @@ import type { Target } from '../../sidecar/routing/target.js';
 import { chancesOf } from './chances.js';
 import { reasonFor } from './reasons.js';
 import { parseRequest } from './sample-request.js';
-import type { ParsedRequest } from './sample-request.js';
 
 /** Where a request comes in, what puts it in a lane there, and those two in a sentence. */
 export interface Arrival {
   target: Target;
   entry: Entry;
   how: string;
+  /** The tag that the route gives every request, whatever the lanes' rules say. */
+  pinned?: string;
 }
 
 /** Finds a request's route as the gateway would. It throws a UserError when the gateway would answer by itself. */
-export type RouteFinder = (request: ParsedRequest, catalog: Catalog) => Promise<Arrival>;
+export type RouteFinder = (request: RequestHead, catalog: Catalog) => Promise<Arrival>;
 
 function arrivalWithoutRoutes(
   catalog: Catalog,
   picture: Picture,
-  request: ParsedRequest,
+  request: RequestHead,
   sample: SampleRequest,
 ): Arrival {
   const service = sample.service || undefined;
@@ -85,10 +87,11 @@ function hopAt(target: Target, lane: string): Explanation['outcomes'][number]['h
   return { service, tag: chosen.tag || BASE, instances, fellBack: flow.fellBack };
 }
 
-function whyNotTried(lane: Lane, picture: Picture, { entry, target }: Arrival): string {
+function whyNotTried(lane: Lane, picture: Picture, { entry, target, pinned }: Arrival): string {
   const state = stateOf(lane, picture.rollouts);
   if (!lane.spec.enabled) return 'it is disabled';
   if (state?.phase === 'RolledBack') return `it was rolled back (${state.message})`;
+  if (pinned) return `the route puts the request in ${pinned}`;
   const insideMesh = entry !== target.lanes.gateway && entry !== target.lanes.sidecar;
   return insideMesh
     ? 'the call does not carry its tag, and only an entry reads match and ratio'
@@ -112,7 +115,7 @@ export async function explainRequest(
       : arrivalWithoutRoutes(catalog, picture, request, sample);
   const { target, entry } = arrival;
   const { namespace, service } = target;
-  const claimed = claimedLane(request.headers);
+  const claimed = arrival.pinned ?? claimedLane(request.headers);
   const chances = chancesOf(entry, request, claimed);
 
   const reaches = (group: LaneGroup) =>
@@ -126,7 +129,7 @@ export async function explainRequest(
       const rule = rules.find((one) => one.lane.metadata.name === name);
       const isTaken = chances.some(({ decision }) => rule && decision?.rule === rule);
       const taken = !isTaken ? ('no' as const) : chances.length === 1 ? ('yes' as const) : ('by chance' as const);
-      const reason = rule ? reasonFor(rule, request, chances) : whyNotTried(lane, picture, arrival);
+      const reason = rule && !arrival.pinned ? reasonFor(rule, request, chances) : whyNotTried(lane, picture, arrival);
       const dropped = rule && claimed === tagOf(lane) && chances[0]?.decision?.by !== 'claim';
       return {
         name,

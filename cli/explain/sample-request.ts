@@ -1,15 +1,10 @@
 import { messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
 import { Headers } from '../../sidecar/proxy/headers.js';
-
-export interface ParsedRequest {
-  authority: string;
-  target: string;
-  headers: Headers;
-}
+import type { RequestHead } from '../../sidecar/proxy/message.js';
 
 /** The request that curl would send for a URL and its `-H` lines. */
-export function parseRequest(url: string, lines: readonly string[]): ParsedRequest {
+export function parseRequest(url: string, lines: readonly string[]): RequestHead {
   const given = url.trim();
   const parsed = URL.parse(
     /^[a-z][\w+.-]*:\/\//i.test(given) ? given : `http://${given.replace(/^(?=\/)/, 'localhost')}`,
@@ -29,5 +24,6 @@ export function parseRequest(url: string, lines: readonly string[]): ParsedReque
       throw new UserError(messageOf(error));
     }
   }
-  return { authority: headers.get('host') ?? parsed.host, target: parsed.pathname + parsed.search, headers };
+  const [authority, target] = [headers.get('host') ?? parsed.host, parsed.pathname + parsed.search];
+  return { method: 'GET', authority, target, headers, version: '1.1', proxyScheme: undefined, upgrade: undefined };
 }

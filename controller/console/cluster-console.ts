@@ -27,9 +27,12 @@ export async function serveClusterConsole(
   const whenStopped = new Promise((resolve) => stopped.addEventListener('abort', resolve));
   while (!stopped.aborted) {
     try {
-      const token = options.token ?? (secret === undefined ? undefined : await tokenFromSecret(api, { namespace, name: secret }));
+      const token =
+        options.token ?? (secret === undefined ? undefined : await tokenFromSecret(api, { namespace, name: secret }));
       checkToken(listen, token, "the console's token");
-      const server = await ConsoleServer.start({ ...options, token, writer: kubernetesWriter(api) }).catch(explainListenError('--console', listen));
+      const server = await ConsoleServer.start({ ...options, token, writer: kubernetesWriter(api) }).catch(
+        explainListenError('--console', listen),
+      );
       log.info('serving the console', { url: server.url });
       await whenStopped;
       await server.close();

@@ -14,8 +14,10 @@ export async function tokenFromSecret(api: KubernetesApi, where: { namespace: st
     const { metadata, data } = await api.get<KubernetesObject & { data?: { token?: string } }>(path);
     if (data?.token) return Buffer.from(data.token, 'base64').toString().trim();
     const token = Buffer.from(randomBytes(24).toString('hex')).toString('base64');
-    await api.patch(path, { metadata: { resourceVersion: metadata.resourceVersion }, data: { token } }).catch((error: unknown) => {
-      if (!hasStatus(error, 409)) throw error;
-    });
+    await api
+      .patch(path, { metadata: { resourceVersion: metadata.resourceVersion }, data: { token } })
+      .catch((error: unknown) => {
+        if (!hasStatus(error, 409)) throw error;
+      });
   }
 }

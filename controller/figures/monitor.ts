@@ -27,16 +27,18 @@ export class Monitor {
     other?: StoreListener & { markComplete(): void },
   ) {
     const listeners = [this.picture, ...(other ? [other] : [])];
-    store.watch({
-      instances: (...news) => listeners.forEach((listener) => listener.instances(...news)),
-      document: (name, items) => listeners.forEach((listener) => listener.document(name, items)),
-    }).then(
-      () => {
-        other?.markComplete();
-        this.tick();
-      },
-      (error: unknown) => log.error('cannot watch the store', { error }),
-    );
+    store
+      .watch({
+        instances: (...news) => listeners.forEach((listener) => listener.instances(...news)),
+        document: (name, items) => listeners.forEach((listener) => listener.document(name, items)),
+      })
+      .then(
+        () => {
+          other?.markComplete();
+          this.tick();
+        },
+        (error: unknown) => log.error('cannot watch the store', { error }),
+      );
   }
 
   /** The next round waits for `listener`. Gives the function that removes it. */

@@ -18,7 +18,10 @@ function isDeclared({ metadata }: CustomResource): boolean {
 }
 
 /** Carries out `kubectl annotate lane NAME lanemesh.io/rollout=ACTION`, and tells the outcome in an event. */
-export async function steerByAnnotation({ api, events, store }: Pick<ControllerContext, 'api' | 'events' | 'store'>, { object, resource }: Reading): Promise<void> {
+export async function steerByAnnotation(
+  { api, events, store }: Pick<ControllerContext, 'api' | 'events' | 'store'>,
+  { object, resource }: Reading,
+): Promise<void> {
   const { metadata } = object;
   const asked = metadata.annotations?.[ANNOTATION];
   if (asked === undefined || resource?.kind !== 'Lane') return;
@@ -35,7 +38,8 @@ export async function steerByAnnotation({ api, events, store }: Pick<ControllerC
   }
   try {
     const action = rolloutActions.find((one) => one === asked.trim().toLowerCase());
-    if (!action) throw new UserError(`${ANNOTATION} takes ${rolloutActions.join(', ')}${didYouMean(asked, rolloutActions)}`);
+    if (!action)
+      throw new UserError(`${ANNOTATION} takes ${rolloutActions.join(', ')}${didYouMean(asked, rolloutActions)}`);
     const { phase, step } = await steer(store, resource, action);
     await events.record(object, 'Normal', 'RolloutSteered', `${action}: the rollout is ${phase} at step ${step + 1}`);
   } catch (error) {

@@ -205,8 +205,12 @@ describe('the console', () => {
     const authorization = `Bearer ${Buffer.from((await secret()).data.token, 'base64')}`;
     const ports = await Promise.all((await controllers()).map(({ ip }) => cluster.network.expose(15080, ip)));
     for (const port of ports) {
-      await eventually(async () => (await send(port, '/api/overview', { headers: { authorization } })).text).toContain('"namespace":"console"');
-      expect([(await send(port, '/api/overview')).status, (await send(port, '/console.js')).status]).toEqual([401, 200]);
+      await eventually(async () => (await send(port, '/api/overview', { headers: { authorization } })).text).toContain(
+        '"namespace":"console"',
+      );
+      expect([(await send(port, '/api/overview')).status, (await send(port, '/console.js')).status]).toEqual([
+        401, 200,
+      ]);
     }
     const post = async (path, fields) => {
       const headers = { authorization, 'content-type': 'application/json' };

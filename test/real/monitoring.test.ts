@@ -17,7 +17,10 @@ const rules = readFileSync(join(folder, 'alerts.yaml'), 'utf8');
 const dashboard = JSON.parse(readFileSync(join(folder, 'dashboard.json'), 'utf8'));
 const scope = new Scope();
 const mesh = new LocalMesh(scope);
-const resources = [groupOf('shop', { services: ['a', 'b', 'nobody'] }), laneOf('gray', { match: onHeader('canary', 'gray') })];
+const resources = [
+  groupOf('shop', { services: ['a', 'b', 'nobody'] }),
+  laneOf('gray', { match: onHeader('canary', 'gray') }),
+];
 const faults = { errors: false, slow: false, dropped: false, nobody: false };
 let port, b;
 
@@ -36,7 +39,10 @@ beforeAll(async () => {
     setTimeout(() => response.writeHead(faults.errors ? 500 : 200).end(), faults.slow ? 3000 : 0);
   });
   const a = await mesh.serve(relay, { service: 'a' });
-  b = await mesh.serve(createServer((_, response) => response.end()), { service: 'b' });
+  b = await mesh.serve(
+    createServer((_, response) => response.end()),
+    { service: 'b' },
+  );
   const gray = await mesh.serve(newVersion, { service: 'b', tag: 'gray' });
   await mesh.setResources(...resources);
   const gateway = await new Mesh(scope, mesh.url).gateway([ingress('shop', { '/a': 'a', '/nobody': 'nobody' })]);
@@ -71,7 +77,11 @@ beforeAll(async () => {
 afterAll(scope.close);
 
 test('promtool accepts the rules as they are shipped', async () => {
-  const printed = await runProgram(requireTool('promtool', 'prometheus'), ['check', 'rules', join(folder, 'alerts.yaml')]);
+  const printed = await runProgram(requireTool('promtool', 'prometheus'), [
+    'check',
+    'rules',
+    join(folder, 'alerts.yaml'),
+  ]);
   expect(printed).toContain(`${parse(rules).groups[0].rules.length} rules found`);
 });
 
@@ -87,7 +97,9 @@ test.each([
   ['LanemeshNoInstance', 'nobody', { service: 'nobody', lane: 'base' }],
 ])('%s fires on its fault', async (name, fault, labels) => {
   faults[fault] = true;
-  await eventually(async () => (await firing(name)).map((alert) => alert.labels)).toContainEqual(expect.objectContaining(labels));
+  await eventually(async () => (await firing(name)).map((alert) => alert.labels)).toContainEqual(
+    expect.objectContaining(labels),
+  );
   faults[fault] = false;
 });
 
