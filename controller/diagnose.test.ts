@@ -25,7 +25,7 @@ test('a lane counts registered instances and ready endpoints, each pod once', as
     { host: '4', tag: 'gray', ready: false },
   ];
   expect(statusOf(await read({ ratio: '30%' }), { a, endpoints })).toEqual({
-    fields: { tag: 'gray', rule: '30%', instances: 2 },
+    fields: { tag: 'gray', enabled: true, rule: '30%', instances: 2, rollout: '', rolloutMessage: '' },
   });
 });
 

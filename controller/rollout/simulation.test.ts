@@ -1,7 +1,8 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { World } from '../../test/support/rollout-world.js';
 
 const RUNS = Number(process.env.SIMULATION_RUNS ?? 200);
+vi.setConfig({ testTimeout: RUNS * 1000 });
 const steps = [10, 25, 50, 100].map((ratio) => ({ ratio, duration: '1m' }));
 
 /** Whole rollouts at 50 requests a second, judged every 10 seconds with the default tolerances. */
@@ -23,7 +24,7 @@ function report(what, ends, counted) {
   return counted.length / ends.length;
 }
 
-test.each([0, 0.01])('an equal version is rolled back in under 1%% of runs (base error rate %f)', async (rate) => {
+test.each([0, 0.01])('an equal version is rolled back in under 1 run in 100 (base error rate %s)', async (rate) => {
   const ends = await simulate(0, rate, rate);
   expect(
     report(
@@ -35,7 +36,7 @@ test.each([0, 0.01])('an equal version is rolled back in under 1%% of runs (base
 });
 
 test.each([0, 0.01, 0.1])(
-  'five points more errors are caught at the first step in over 99%% (base %f)',
+  'five points more errors are caught at the first step in over 99 of 100 (base %s)',
   async (rate) => {
     const ends = await simulate(1_000_000, rate, rate + 0.05);
     const caught = ends.filter(
