@@ -17,8 +17,12 @@ export const pluginTypes: readonly PluginType[] = [
   // The loggers see what the client sent and what it got, cache hits and refusals included.
 
   // ai-statistics measures what the client got.
+  { name: 'ai-statistics', load: () => import('./ai-statistics/plugin.js') },
 
   // The caches keep a response only after the plugins below have checked it.
 
   // ai-data-masking, then ai-json-resp, which may ask more than once, then ai-proxy-multi, which answers.
+  { name: 'ai-data-masking', load: () => import('./ai-data-masking/plugin.js'), protective: true },
+  { name: 'ai-json-resp', load: () => import('./ai-json-resp/plugin.js'), protective: true },
+  { name: 'ai-proxy-multi', load: () => import('./ai-proxy-multi/plugin.js'), protective: true },
 ];

@@ -24,6 +24,7 @@ export const settingsSchema = z.strictObject({
     })
     .prefault({})
     .describe("As APISIX's plugin metadata."),
+  system_deny_file: z.string().min(1).optional().describe("The word list for `ai-data-masking`'s `system_deny`."),
 });
 
 export type PluginSettings = z.output<typeof settingsSchema>;

@@ -1,0 +1,18 @@
+apiVersion: lanemesh.io/v1alpha1
+kind: LaneGroup
+metadata:
+  name: assistant
+spec:
+  services: [chat]
+---
+apiVersion: lanemesh.io/v1alpha1
+kind: Lane
+metadata:
+  name: gray
+spec:
+  group: assistant
+  match:
+    all:
+      - { header: canary, equals: gray }
+  # Also take this percentage of all other requests.
+  ratio: 0

@@ -1,0 +1,104 @@
+import { Failure } from '../../proxy/failure.js';
+import { chainFilters, filterWhole, WordReplacer } from '../ai/text-filter.js';
+import type { TextFilter } from '../ai/text-filter.js';
+import { WordMatcher } from '../ai/word-matcher.js';
+import type { Rule } from './rule.js';
+import { stretchesOf } from './stretches.js';
+
+/** The total length of a request's different masks. */
+const MAX_MASK_CHARACTERS = 256 * 1024;
+/** A longer mask is not restored, which bounds what a stream holds back. */
+const MAX_RESTORED_LENGTH = 512;
+/** Each search is linear, but a rule such as `a*b|a` can send every search to the end of the text. */
+const MAX_MILLISECONDS = 10_000;
+
+/** The masks of one request, and the way back from them. */
+export class Masks {
+  /** By mask: the value that it stands for, or undefined when that is in doubt or is not to be restored. */
+  private readonly originals = new Map<string, string | undefined>();
+  /** By rule: how often it wrote each mask. */
+  private readonly written: Map<string, number>[];
+  private readonly texts: string[] = [];
+  private readonly deadline = performance.now() + MAX_MILLISECONDS;
+  private characters = 0;
+
+  constructor(private readonly rules: readonly Rule[]) {
+    this.written = rules.map(() => new Map<string, number>());
+  }
+
+  /** Each rule works on what the one before it left. */
+  apply(text: string): string {
+    const masked = this.rules.reduce((current, rule, i) => this.applyRule(current, rule, this.written[i]!), text);
+    this.texts.push(masked);
+    return masked;
+  }
+
+  /** For JSON whose values have been through `apply`: the rules that match a key with its value. None is restored. */
+  applyAcrossValues(json: string): string {
+    const rules = this.rules.filter(({ namesKey }) => namesKey);
+    return rules.reduce((text, rule) => this.applyRule(text, { ...rule, restore: false }, new Map()), json);
+  }
+
+  /**
+   * Call it when the whole request is masked. It gives a maker of filters that undo the rules, the last one first, or
+   * undefined when there is nothing to restore.
+   */
+  restoration(): (() => TextFilter) | undefined {
+    const { originals } = this;
+    const restore = (mask: string) => originals.get(mask) ?? mask;
+    const matchers: WordMatcher[] = [];
+    let texts = this.texts.splice(0);
+    for (let i = this.rules.length - 1; i >= 0; i--) {
+      const written = this.written[i]!;
+      if (!this.rules[i]!.restore || written.size === 0) continue;
+      const matcher = new WordMatcher([...written.keys()].filter((mask) => mask.length <= MAX_RESTORED_LENGTH));
+      // A rehearsal on the request. A mask that turns up where this rule did not put it has a second meaning: the user
+      // typed it, or it is part of another mask.
+      const seen = new Map<string, number>();
+      const counter = new WordReplacer(matcher, (mask) => (seen.set(mask, (seen.get(mask) ?? 0) + 1), ''));
+      for (const text of texts) filterWhole(counter, text);
+      for (const [mask, count] of written) if (seen.get(mask) !== count) originals.set(mask, undefined);
+      if ([...written.keys()].every((mask) => originals.get(mask) === undefined)) continue;
+      matchers.push(matcher);
+      texts = texts.map((text) => filterWhole(new WordReplacer(matcher, restore), text));
+    }
+    if (matchers.length === 0) return undefined;
+    return () => chainFilters(matchers.map((matcher) => new WordReplacer(matcher, restore)));
+  }
+
+  private applyRule(text: string, rule: Rule, written: Map<string, number>): string {
+    if (!rule.withinWords) return this.replaceIn(text, rule, written);
+    return Array.from(stretchesOf(text), (stretch) => this.replaceIn(stretch, rule, written)).join('');
+  }
+
+  private replaceIn(text: string, rule: Rule, written: Map<string, number>): string {
+    if (!rule.pattern.test(text)) return text;
+    const match = rule.pattern.matcher(text);
+    let masked = '';
+    let copied = 0;
+    while (match.find()) {
+      if (performance.now() > this.deadline)
+        throw new Failure(413, 'body-too-large', 'the request takes too long to mask');
+      if (match.start() === match.end()) continue;
+      const mask = rule.mask(match);
+      this.remember(mask, rule.restore ? match.group()! : undefined);
+      written.set(mask, (written.get(mask) ?? 0) + 1);
+      masked += text.slice(copied, match.start()) + mask;
+      copied = match.end();
+    }
+    return masked + text.slice(copied);
+  }
+
+  private remember(mask: string, original: string | undefined): void {
+    const { originals } = this;
+    if (originals.has(mask)) {
+      if (originals.get(mask) !== original) originals.set(mask, undefined);
+      return;
+    }
+    this.characters += mask.length;
+    if (this.characters > MAX_MASK_CHARACTERS) {
+      throw new Failure(413, 'body-too-large', 'the request holds too many different values to mask');
+    }
+    originals.set(mask, original);
+  }
+}

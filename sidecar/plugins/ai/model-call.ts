@@ -1,0 +1,16 @@
+import type { Flow } from '../../routing/flow.js';
+
+/** What the plugins behind ai-statistics know about a request, and it could not tell from the response. */
+export interface ModelCall {
+  /** Who answered, with its prices for a million tokens. */
+  provider?: { name: string; model?: string; inputCost?: number; outputCost?: number };
+  /** The model's responses, when the client gets something else in their place. */
+  completions: unknown[];
+  /** The stream ends with a usage event that the client did not ask for. */
+  usageAdded?: boolean;
+  /** A plugin answered without asking a model. */
+  unasked?: boolean;
+}
+
+/** Holds only the requests that ai-statistics is watching. */
+export const modelCalls = new WeakMap<Flow, ModelCall>();
