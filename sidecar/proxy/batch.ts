@@ -2,28 +2,17 @@ export interface Flushable {
   flush(): void;
 }
 
-// Output is gathered while one read is handled and written when that is over, so a small message costs one write.
+// Output is gathered while one turn of the event loop reads, and written when the turn is over. A small message then costs
+// one write, and writes that follow each other find their readers awake: waking one costs more than the write itself.
 
-const waiting: Flushable[] = [];
-let depth = 0;
-let scheduled = false;
+let waiting: Flushable[] = [];
 
 function flushAll(): void {
-  scheduled = false;
-  for (let next = waiting.pop(); next; next = waiting.pop()) next.flush();
+  const outputs = waiting;
+  waiting = [];
+  for (const output of outputs) output.flush();
 }
 
 export function flushSoon(output: Flushable): void {
-  waiting.push(output);
-  if (depth > 0 || scheduled) return;
-  scheduled = true;
-  process.nextTick(flushAll);
-}
-
-export function openBatch(): void {
-  depth++;
-}
-
-export function closeBatch(): void {
-  if (--depth === 0) flushAll();
+  if (waiting.push(output) === 1) setImmediate(flushAll);
 }

@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net';
-import { closeBatch, openBatch } from '../batch.js';
 import { CallError } from '../call.js';
 import type { CallFault } from '../call.js';
 import type { Headers } from '../headers.js';
@@ -64,16 +63,11 @@ export class ClientConnection implements ResponseEvents {
       return false;
     }
     this.answered = this.reading = true;
-    openBatch();
-    try {
-      this.reader.feed(data);
-      this.reading = false;
-      if (this.switching) this.handOver(this.switching);
-      else this.releaseIfDone();
-      return this.reader.counting;
-    } finally {
-      closeBatch();
-    }
+    this.reader.feed(data);
+    this.reading = false;
+    if (this.switching) this.handOver(this.switching);
+    else this.releaseIfDone();
+    return this.reader.counting;
   };
 
   private readonly onEnd = (): void => {

@@ -1,7 +1,7 @@
 // Node's own HTTP parser. It is not a public export, so this is the only file that knows how to reach it.
 
 export interface ParserEvents {
-  /** Returns whether the parser should go on to read a chunked body. Otherwise `execute` stops at the end of the head. */
+  /** Returns whether the parser should go on to read a chunked body. Otherwise the message ends with its head. */
   head(
     major: number,
     minor: number,
@@ -39,13 +39,13 @@ const methodsByCode = native.allMethods ?? native.methods;
 
 const STRICT = 0;
 const READ_BODY = 0;
-const STOP_AFTER_HEAD = 2;
+const SKIP_BODY = 1;
 
 export class Parser {
   private readonly native = new HTTPParser();
   private readonly type: number;
-  /** Whether the parser has done its part of a message. */
-  private stopped = false;
+  /** After a message that closes or upgrades its connection, llhttp reads no other until it is reset. */
+  private spent = false;
 
   constructor(
     type: 'request' | 'response',
@@ -65,7 +65,7 @@ export class Parser {
     };
     const onComplete = () => {
       parser[HTTPParser.kOnMessageComplete] = null;
-      this.stopped = true;
+      this.spent = true;
       events.lastChunk(taken());
     };
 
@@ -81,11 +81,15 @@ export class Parser {
       wholeUrl: string | undefined,
       status = 0,
       reason = '',
+      upgrade = false,
+      keepAlive = false,
     ) => {
       const target = wholeUrl ?? url;
       const name = method === undefined ? '' : (methodsByCode[method] ?? '');
-      this.stopped = !events.head(major, minor, allFields ?? taken(), name, target, status, reason);
-      if (this.stopped) return STOP_AFTER_HEAD;
+      if (!events.head(major, minor, allFields ?? taken(), name, target, status, reason)) {
+        this.spent = upgrade || !keepAlive;
+        return SKIP_BODY;
+      }
       // Set only for a chunked body, because each call out of the parser has a price.
       parser[HTTPParser.kOnMessageComplete] = onComplete;
       return READ_BODY;
@@ -95,19 +99,19 @@ export class Parser {
   }
 
   /**
-   * The number of bytes read. `data` must not go beyond the end of a chunked body, where the parser cannot be stopped.
+   * The number of bytes read. `data` must not go beyond the end of a head or a chunked body: the parser cannot be stopped.
    * Chunks that it reports are copies, so `data` may be reused afterwards.
    */
   execute(data: Buffer): number | ParseError {
     const used = this.native.execute(data);
-    // In an upgrade, which is how stopping is asked for, Node reports an error only as a short count.
-    if (this.stopped) this.reset();
+    // In an upgrade, Node reports an error only as a short count.
+    if (this.spent) this.reset();
     else if (typeof used === 'number' && used !== data.length) return { code: 'HPE_INVALID', reason: 'invalid chunks' };
     return used;
   }
 
   private reset(): void {
-    this.stopped = false;
+    this.spent = false;
     this.native.initialize(this.type, this, this.maxHeaderBytes, STRICT);
   }
 

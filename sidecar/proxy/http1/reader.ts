@@ -127,6 +127,9 @@ export abstract class Reader implements ParserEvents {
     status: number,
     reason: string,
   ): boolean {
+    // Only an older llhttp, which lets a head end in something other than an empty line, can get here in mid-message.
+    if (this.framing !== undefined)
+      this.malformed({ code: 'HPE_INVALID', reason: 'a head with no empty line after it' });
     if (this.dead) return false;
     this.inHead = false;
     this.framing = this.onHead(major * 10 + minor, new Fields(raw, minor), method, url, status, reason);
@@ -159,8 +162,7 @@ export abstract class Reader implements ParserEvents {
     const used = this.parser.execute(end < data.length ? data.subarray(0, end) : data);
     if (this.dead) return undefined;
     if (typeof used !== 'number') {
-      this.dead = true;
-      this.onMalformed(used);
+      this.malformed(used);
       return undefined;
     }
     if (this.framing === 0) this.endMessage(undefined);
@@ -177,6 +179,12 @@ export abstract class Reader implements ParserEvents {
     this.onBody(exact ? data : data.subarray(0, remaining), true);
     if (!this.dead) this.endMessage(undefined);
     return exact ? undefined : data.subarray(remaining);
+  }
+
+  private malformed(error: ParseError): void {
+    if (this.dead) return;
+    this.dead = true;
+    this.onMalformed(error);
   }
 
   private endMessage(trailers: Headers | undefined): void {

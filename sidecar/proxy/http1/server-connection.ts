@@ -1,5 +1,4 @@
 import type { Duplex } from 'node:stream';
-import { closeBatch, openBatch } from '../batch.js';
 import type { Peer } from '../exchange.js';
 import { fail, Failure } from '../failure.js';
 import type { Headers } from '../headers.js';
@@ -60,13 +59,8 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
   private readonly onData = (data: Buffer): void => {
     if (this.state === 'open' || this.arriving?.piped) this.idleMs = 0;
     this.heldInput = this.upgradePending && !this.arriving;
-    openBatch();
-    try {
-      this.read(data);
-      this.advance();
-    } finally {
-      closeBatch();
-    }
+    this.read(data);
+    this.advance();
   };
 
   private readonly onEnd = (): void => {

@@ -4,6 +4,7 @@ import type { Flushable } from '../batch.js';
 import type { Headers } from '../headers.js';
 import type { Framing } from './reader.js';
 import { fieldLines } from './serialize.js';
+import { writeText } from './write-text.js';
 
 /** Up to this size, joining a chunk to the text around it is cheaper than a vectored write. */
 const INLINE_BYTES = 4096;
@@ -82,6 +83,6 @@ export class Writer implements Flushable {
     this.text = '';
     this.queued = false;
     this.messageAt = -1;
-    if (text !== '' && this.socket.writable) this.socket.write(text, 'latin1');
+    if (text !== '' && this.socket.writable) writeText(this.socket, text);
   }
 }
