@@ -7,7 +7,8 @@ import { freePort } from '../servers/loopback.js';
 import { lanemeshBin } from '../servers/pod.js';
 import { runProgram, scratchFolder, startProgram } from '../servers/program.js';
 
-const ROUNDS = Number(process.argv[2] ?? 7);
+const ROUNDS = 7;
+const WARM_UP_REQUESTS = Number(process.argv[2] ?? 150_000);
 const TICK_MICROSECONDS = 10_000;
 
 /** The application, and the collector too. */
@@ -20,18 +21,26 @@ async function sidecar(name, env) {
   const flags = ['--service', 'bench', '--app', address, '--store', `dir:${scratchFolder('bench').folder}`, ...ports];
   const program = startProgram(process.execPath, [lanemeshBin, 'sidecar', ...flags], { env });
   const [, inbound] = await program.printed(/"inbound":"([^"]+)"/);
-  return { name, inbound, read: (file) => readFileSync(join('/proc', String(program.child.pid), file), 'utf8') };
+  return {
+    name,
+    inbound,
+    served: 0,
+    read: (file) => readFileSync(join('/proc', String(program.child.pid), file), 'utf8'),
+  };
 }
 
-async function microsecondsEach({ inbound, read }) {
+async function microsecondsEach(proxy) {
+  const { inbound, read } = proxy;
   const ticks = () => {
     const [user, system] = read('stat').split(') ')[1].split(' ').slice(11, 13);
     return Number(user) + Number(system);
   };
   const before = ticks();
-  const report = await runProgram('wrk', ['-t1', '-c32', '-d3s', `http://${inbound}/`]);
+  const report = await runProgram('wrk', ['-t1', '-c32', '-d5s', `http://${inbound}/`]);
   if (report.includes('Non-2xx')) throw new Error(report);
-  return ((ticks() - before) * TICK_MICROSECONDS) / Number(/(\d+) requests in/.exec(report)[1]);
+  const requests = Number(/(\d+) requests in/.exec(report)[1]);
+  proxy.served += requests;
+  return ((ticks() - before) * TICK_MICROSECONDS) / requests;
 }
 
 const megabytes = ({ read }) => Math.round(Number(/RssAnon:\s+(\d+)/.exec(read('status'))[1]) / 1024);
@@ -43,12 +52,15 @@ const on = await sidecar('1% sampled', {
   OTEL_TRACES_SAMPLER: 'parentbased_traceidratio',
   OTEL_TRACES_SAMPLER_ARG: '0.01',
 });
+// By count, since the code that only sampled requests run is slow to be compiled.
+await Promise.all(
+  [off, on].map(async (each) => {
+    while (each.served < WARM_UP_REQUESTS) await microsecondsEach(each);
+  }),
+);
+// Both are loaded at once, so that whatever else the machine does falls on both.
 const rounds = [];
-// Both are loaded at once, so that whatever else the machine does falls on both. The first rounds warm them up.
-for (let round = -3; round < ROUNDS; round++) {
-  const costs = await Promise.all([off, on].map((each) => microsecondsEach(each)));
-  if (round >= 0) rounds.push(costs);
-}
+while (rounds.length < ROUNDS) rounds.push(await Promise.all([off, on].map(microsecondsEach)));
 [off, on].forEach((each, index) => {
   const cost = median(rounds.map((costs) => costs[index]));
   console.log(`tracing ${each.name}: ${cost.toFixed(1)} µs a request, ${megabytes(each)} MB private`);
