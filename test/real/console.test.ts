@@ -1,4 +1,5 @@
 // The demo and its console in Chromium, as a person uses them. With CONSOLE_SCREENSHOTS=DIR it also saves what it saw.
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { launchBrowser } from '../support/browser.js';
@@ -48,6 +49,8 @@ describe('in the demo', () => {
   beforeAll(async () => {
     const dir = scope.folder();
     store = `dir:${dir}`;
+    // The console must find another port.
+    const taken = await scope.listen(createServer());
     const demo = scope.start(process.execPath, [
       bin,
       'demo',
@@ -56,7 +59,7 @@ describe('in the demo', () => {
       '--listen',
       '127.0.0.1:0',
       '--console',
-      '127.0.0.1:0',
+      `127.0.0.1:${taken}`,
     ]);
     const [url] = await demo.printed(/http:\/\/127\.0\.0\.1:\d+\/$/m);
     gateway = Number((await demo.printed(/curl 127\.0\.0\.1:(\d+)/))[1]);
