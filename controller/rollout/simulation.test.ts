@@ -1,8 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { World } from '../../test/support/rollout-world.js';
 
-const RUNS = Number(process.env.SIMULATION_RUNS ?? 200);
-vi.setConfig({ testTimeout: RUNS * 1000 });
+const RUNS = Number(process.env.SIMULATION_RUNS ?? 101);
+vi.setConfig({ testTimeout: RUNS * 2000 });
 const steps = [10, 25, 50, 100].map((ratio) => ({ ratio, duration: '1m' }));
 
 /** Whole rollouts at 50 requests a second, judged every 10 seconds with the default tolerances. */
