@@ -7,7 +7,7 @@ import { requireTool, runProgram } from '../servers/program.js';
 import { LIGHT_JVM, springJars } from '../servers/spring.js';
 import { manifestOf } from '../support/lane-objects.js';
 import { root, Scope } from '../support/processes.js';
-import { eventually, programImage, startCluster, SYSTEM } from './kubernetes/cluster.js';
+import { eventually, programImage, startCluster, SYSTEM, until } from './kubernetes/cluster.js';
 import {
   chainContainer,
   deploymentOf,
@@ -43,7 +43,7 @@ async function curl(url, headers = [], { from = cluster.network, count = 10 } = 
   return [
     ...new Set(
       printed
-        .replace(/\[.*?\]/g, '')
+        .replace(/\[[\w.=]+\]/g, '')
         .split('\n')
         .filter(Boolean),
     ),
@@ -87,7 +87,7 @@ test('the walkthrough works as written, on programs that forward no header', asy
     else await type(command);
   }
   const jaeger = await cluster.clusterIP(SYSTEM, 'lanemesh-jaeger');
-  await eventually(() => curl(`${jaeger}:16686/api/traces?service=b&limit=1`, [], { count: 1 })).toContain('traceID');
+  await eventually(() => curl(`${jaeger}:16686/api/traces?service=b-sidecar&limit=1`, [], { count: 1 })).toContain('traceID');
   await cluster.kubectl(['-n', 'shop', 'delete', 'deployments,ingresses', '--all']);
 });
 
@@ -142,9 +142,12 @@ test("MSE's Deployments, with their labels unchanged, follow a lane until it is 
 });
 
 describe('over plain Services', () => {
-  const apply = (objects) => cluster.apply(objects, '-n', 'sae');
+  // While many pods start at once, a busy machine can take longer than the API server waits for a webhook.
+  const apply = (objects) => until(() => cluster.apply(objects, '-n', 'sae'));
   const podNamed = (name) => cluster.node.pods('sae').find(({ pod }) => pod.metadata.name === name);
   const chain = (tag) => curl(gateway, ['host: sae.test', `t: ${tag}`]);
+  const configOfA = async () =>
+    JSON.parse(await podNamed('sae-a').host.run('curl', ['-s', '--noproxy', '*', '127.0.0.1:15020/config']));
   const readinessProbe = { httpGet: { path: '/health', port: 20002 }, periodSeconds: 1, timeoutSeconds: 20 };
   const b = chainContainer('B', 20002, 'http://sae-c', {
     readinessProbe,
@@ -180,8 +183,7 @@ describe('over plain Services', () => {
   test('a lane of the same name in another namespace steers nothing here', async () => {
     const everything = manifestOf('Lane', 'g1', { group: 'shop', ratio: 100 });
     await cluster.apply([manifestOf('LaneGroup', 'shop', { services: ['sae-a', 'sae-b', 'sae-c'] }), everything]);
-    const config = () => curl('127.0.0.1:15020/config', [], { from: podNamed('sae-a').host, count: 1 });
-    await eventually(config).toContain('"ratio": 100');
+    await eventually(async () => (await configOfA()).lanes.map(({ spec }) => spec.ratio)).toContain(100);
     expect([await chain('none'), await chain('g1')]).toEqual(['A -> B -> C', 'Ag1 -> B -> Cg1']);
   });
 
@@ -257,7 +259,7 @@ describe('over plain Services', () => {
     expect(await isAlive()).toBe(true);
     await curl('127.0.0.1:20002/close', [], { from: running.host, count: 1 });
     await eventually(isAlive).toBe(false);
-    expect(await running.perform('app', { tcpSocket: { port: 20002 } })).toBe(true);
+    expect(running.history.filter((step) => /exit (?:app|lanemesh-sidecar)/.test(step))).toEqual([]);
   });
 
   test('a terminating pod leaves the store while its application still runs, and its sidecar ends last', async () => {
@@ -272,8 +274,7 @@ describe('over plain Services', () => {
       ),
     );
     const [slow] = await cluster.ready('sae', 1, { app: 'slow' });
-    const config = () => curl('127.0.0.1:15020/config', [], { from: podNamed('sae-a').host, count: 1 });
-    const registered = async () => (await config()).includes('"sae/slow"');
+    const registered = async () => (await configOfA()).services['sae/slow']?.some(({ healthy }) => healthy) ?? false;
     await eventually(registered).toBe(true);
 
     await cluster.kubectl(['-n', 'sae', 'delete', 'pod', 'slow-g1', '--wait=false']);
