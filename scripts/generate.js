@@ -13,6 +13,7 @@ import './build.js';
 const generators = [
   // One a line.
   './generators/resource-fields.js',
+  './generators/ingress-annotations.js',
   './generators/commands.js',
   './generators/crds.js',
   './generators/pod-annotations.js',
