@@ -1,10 +1,10 @@
 import type { FieldPath, FieldProblem } from '../../core/lanes/field-problem.js';
-import type { FamilyName } from './annotations/families.js';
+import { families, familyNames } from './annotations/families.js';
+import type { FamilyName, Settings } from './annotations/families.js';
 import type { ServiceName } from './annotations/values.js';
 import type { Ingress, Rule } from './ingress.js';
-import { SERVICE_FAMILIES } from './route.js';
-import type { Sharers, Site } from './route.js';
-import { objectKey } from './sources/objects.js';
+import type { SharedFor, Site } from './route.js';
+import { objectKey, remembered } from './sources/objects.js';
 
 /** The rules for one host and path. */
 export interface Contest {
@@ -16,7 +16,7 @@ export interface Arranged {
   hosts: Map<string, { site: Site; ingresses: Ingress[]; contests: Map<string, Contest> }>;
   /** The host that each alias stands for. */
   aliases: Map<string, string>;
-  sharers: Sharers;
+  sharedFor: SharedFor;
   /** Mistakes that show only when Ingresses are put together. */
   problems: Map<Ingress, FieldProblem[]>;
 }
@@ -35,7 +35,8 @@ const BEFORE_CANARIES: FamilyName[] = [
   'rateLimit',
   'concurrencyLimit',
 ];
-const NONE: Ingress[] = [];
+const SERVICE_FAMILIES = familyNames.filter((name) => families[name].scope === 'service');
+const NONE: Settings = {};
 
 const serviceId = ({ namespace, name, port = '' }: ServiceName) => `${namespace}/${name.toLowerCase()}:${port}`;
 
@@ -51,7 +52,7 @@ function entryIn<Key, Value>(map: Map<Key, Value>, key: Key, create: () => Value
 export function arrange(ingresses: readonly Ingress[], complete: boolean): Arranged {
   const hosts: Arranged['hosts'] = new Map();
   const aliases = new Map<string, string>();
-  const sharers = new Map<string, Ingress[]>();
+  const shared = new Map<string, Settings>();
   const problems: Arranged['problems'] = new Map();
   const report: Report = (ingress, path, message) => entryIn(problems, ingress, () => []).push({ path, message });
   const hostEntry = (host: string) =>
@@ -65,7 +66,7 @@ export function arrange(ingresses: readonly Ingress[], complete: boolean): Arran
     for (const host of ingress.hosts.length > 0 ? ingress.hosts : ingress.rules.map((rule) => rule.host)) {
       hostEntry(host).ingresses.push(ingress);
     }
-    const shares = SERVICE_FAMILIES.some((name) => ingress.settings[name] !== undefined);
+    const offered = sharedSettings(ingress);
     for (const rule of ingress.rules) {
       const contest = entryIn(hostEntry(rule.host).contests, rule.key, () => ({ main: undefined, canaries: [] }));
       if (ingress.isCanary) {
@@ -78,9 +79,10 @@ export function arrange(ingresses: readonly Ingress[], complete: boolean): Arran
           `is not used: Ingress ${objectKey(contest.main.ingress)} has the same host and path, and comes first`,
         );
       }
-      for (const { service } of shares ? rule.shares : []) {
+      for (const { service } of offered ? rule.shares : []) {
         // One team's Ingress has no say in how another namespace's service is reached.
-        if (service.namespace === ingress.namespace) entryIn(sharers, serviceId(service), () => []).push(ingress);
+        if (service.namespace !== ingress.namespace) continue;
+        shared.set(serviceId(service), { ...offered, ...shared.get(serviceId(service)) });
       }
     }
   }
@@ -100,9 +102,16 @@ export function arrange(ingresses: readonly Ingress[], complete: boolean): Arran
     hosts,
     aliases,
     problems,
-    sharers: (service) => (sharers.size > 0 && sharers.get(serviceId(service))) || NONE,
+    sharedFor: (service) => (shared.size > 0 && shared.get(serviceId(service))) || NONE,
   };
 }
+
+/** What an Ingress says of its services that holds for other Ingresses too. */
+const sharedSettings = remembered(({ settings }: Ingress): Settings | undefined => {
+  const ownOnly = settings.backendProtocol?.dialect === 'nginx' ? 'backendProtocol' : undefined;
+  const names = SERVICE_FAMILIES.filter((name) => settings[name] !== undefined && name !== ownOnly);
+  return names.length > 0 ? Object.fromEntries(names.map((name) => [name, settings[name]])) : undefined;
+});
 
 function settleSite(site: Site, ingresses: readonly Ingress[], report: Report): void {
   site.closed = ingresses.some(({ closes }) => closes === 'host');

@@ -126,6 +126,7 @@ export class Gateway {
     for (const listener of listeners) listener.draining = true;
     await sleep(Math.min(drainDelayMs, drainTimeoutMs));
     await Promise.all(listeners.map((listener) => listener.close(Math.max(drainTimeoutMs - drainDelayMs, 0))));
+    this.mistakes.stop();
     await this.source.stop();
     await this.plane.close();
     await this.redis?.close();

@@ -35,9 +35,15 @@ export function findMistakes(
   return found;
 }
 
-/** Tells the source of each mistake once, for as long as it lasts. */
+/** Kubernetes forgets an event after an hour. */
+const REMIND_MS = 45 * 60_000;
+
+/** Tells the source of each mistake when it appears, and now and then for as long as it lasts. */
 export class MistakeLog {
   private current = new Map<SourceObject, FieldProblem[]>();
+  private readonly reminder = setInterval(() => {
+    for (const [object, problems] of this.current) this.source?.report(object, problems);
+  }, REMIND_MS).unref();
 
   /** With no source it only keeps the list, because another worker does the telling. */
   constructor(private readonly source: Source | undefined) {}
@@ -59,5 +65,9 @@ export class MistakeLog {
       if (fresh.length > 0) this.source?.report(object, fresh);
     }
     this.current = found;
+  }
+
+  stop(): void {
+    clearInterval(this.reminder);
   }
 }

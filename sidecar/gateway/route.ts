@@ -1,6 +1,5 @@
 import type { Handler, RouteName } from '../routing/flow.js';
-import { families, familyNames } from './annotations/families.js';
-import type { FamilyName, Settings } from './annotations/families.js';
+import type { Settings } from './annotations/families.js';
 import type { ServiceName } from './annotations/values.js';
 import { Backend } from './backends/backend.js';
 import type { Upstreams } from './backends/upstreams.js';
@@ -30,29 +29,18 @@ export interface Branch {
   legs: Leg[];
 }
 
-/** The Ingresses that have settings for a service, oldest first. */
-export type Sharers = (service: ServiceName) => readonly Ingress[];
+/** What any Ingress has set for a service. */
+export type SharedFor = (service: ServiceName) => Settings;
 
-export const SERVICE_FAMILIES = familyNames.filter((name) => families[name].scope === 'service');
 /** A canary takes the main route's other settings, unless it has its own. */
 const NOT_INHERITED: Settings = { headerControl: undefined, subset: undefined };
-
-function sharedSettings(sharers: readonly Ingress[]): Settings {
-  const shares = ({ settings }: Ingress, name: FamilyName) =>
-    settings[name] !== undefined && (name !== 'backendProtocol' || settings.backendProtocol?.dialect !== 'nginx');
-  return Object.fromEntries(
-    SERVICE_FAMILIES.flatMap((name) => {
-      const first = sharers.find((ingress) => shares(ingress, name));
-      return first ? [[name, first.settings[name]]] : [];
-    }),
-  );
-}
 
 /** A host and path, with its canaries. It lasts for as long as nothing that it was made from changes. */
 export class Route {
   readonly name: RouteName;
   readonly main: Branch;
   readonly canaries: Branch[];
+  readonly backends: Backend[];
   readonly guarded: boolean;
   /** It has a mistake that makes it refuse traffic. */
   readonly closed: boolean;
@@ -63,7 +51,7 @@ export class Route {
     main: Rule,
     canaries: readonly Rule[],
     readonly site: Site,
-    sharers: Sharers,
+    sharedFor: SharedFor,
     upstreams: Upstreams,
   ) {
     const { ingress, host, path } = main;
@@ -72,18 +60,18 @@ export class Route {
       site.closed || ingress.closes !== undefined || main.shares.length === 0 || !!site.overruled?.has(ingress);
     this.guarded = this.closed || isGuarded(ingress);
 
-    const backend = (service: ServiceName, settings: Settings, isCanary?: boolean) =>
+    const backendFor = (service: ServiceName, settings: Settings, isCanary?: boolean) =>
       new Backend(upstreams.get(service, settings), service, settings, isCanary);
     // Only the backend itself sees to the session cookie.
     const aside = (service: ServiceName | undefined) =>
-      service && backend(service, { ...sharedSettings(sharers(service)), affinity: undefined });
+      service && backendFor(service, { ...sharedFor(service), affinity: undefined });
     const branch = (rule: Rule, inherited: Settings): Branch => ({
       rule,
       legs: rule.shares.map(({ share, service }) => {
-        const settings = { ...inherited, ...sharedSettings(sharers(service)), ...rule.ingress.settings };
+        const settings = { ...inherited, ...sharedFor(service), ...rule.ingress.settings };
         return {
           share,
-          backend: backend(service, settings, rule !== main),
+          backend: backendFor(service, settings, rule !== main),
           fallback: aside(settings.fallback?.service),
           mirror: aside(settings.mirror?.service),
         };
@@ -91,10 +79,7 @@ export class Route {
     });
     this.main = branch(main, {});
     this.canaries = canaries.map((rule) => branch(rule, { ...ingress.settings, ...NOT_INHERITED }));
-  }
-
-  get backends(): Backend[] {
     const legs = [this.main, ...this.canaries].flatMap((each) => each.legs);
-    return legs.flatMap(({ backend, fallback, mirror }) => [backend, fallback ?? [], mirror ?? []].flat());
+    this.backends = legs.flatMap(({ backend, fallback, mirror }) => [backend, fallback ?? [], mirror ?? []].flat());
   }
 }

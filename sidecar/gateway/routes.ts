@@ -25,7 +25,7 @@ export class Routes {
   constructor(private readonly upstreams: Upstreams) {}
 
   /** Swaps all routes at once. One whose inputs are unchanged is kept as it is. */
-  update({ hosts: arranged, aliases, sharers }: Arranged): void {
+  update({ hosts: arranged, aliases, sharedFor }: Arranged): void {
     const made: typeof this.made = new Map();
     const routeFor = (main: Rule, canaries: Contest['canaries'], site: Site): Route => {
       const { closed, hostRanges, handshake, clientCertificate, appRoot, overruled } = site;
@@ -40,17 +40,19 @@ export class Routes {
       ];
       for (const { shares, ingress } of [main, ...canaries]) {
         const { fallback, mirror } = ingress.settings;
-        for (const named of [...shares, fallback, mirror]) if (named) inputs.push(...sharers(named.service));
+        for (const named of [...shares, fallback, mirror]) if (named) inputs.push(...Object.values(sharedFor(named.service)));
       }
       const known = this.made.get(main);
       const unchanged = known?.inputs.length === inputs.length && known.inputs.every((input, i) => input === inputs[i]);
-      const route = unchanged ? known.route : new Route(main, canaries, site, sharers, this.upstreams);
+      const route = unchanged ? known.route : new Route(main, canaries, site, sharedFor, this.upstreams);
       made.set(main, { route, inputs });
       return route;
     };
 
     const hosts = new Map<string, Host>();
-    for (const [host, { site, contests }] of arranged) {
+    for (const [host, { site, ingresses, contests }] of arranged) {
+      // A canary of nothing must not take its host away from a wildcard.
+      if (ingresses.every(({ isCanary }) => isCanary)) continue;
       const paths = new PathTable<Route>();
       for (const { main, canaries } of contests.values()) {
         if (!main) continue;

@@ -83,7 +83,8 @@ export class RouteFile {
   }
 
   private parse(text: Part['text'], before: ReadonlyMap<string, SourceObject>): Pick<Part, 'objects' | 'problems'> {
-    const { manifests, problems } = parseManifests(text, this.file);
+    // From a copy: a piece of the file's text would keep the whole of it alive for as long as the object lasts.
+    const { manifests, problems } = parseManifests(Buffer.from(text), this.file);
     const objects = manifests.flatMap((manifest) => {
       if (manifest.kind === '') problems.push(manifest.problem([], 'has no kind'));
       const object = sourceObject(manifest, this.namespace);

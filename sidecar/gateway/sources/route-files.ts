@@ -12,8 +12,9 @@ import type { Objects, Source, SourceObject } from './objects.js';
 import { identityOf, RouteFile } from './route-file.js';
 
 const MAX_FILE_MB = 32;
-/** For changes that make no file event. A look costs one `stat` a file. */
+/** For changes that make no file event. A look costs one `stat` a file, so many files are looked at less often. */
 const POLL_MS = 5000;
+const POLL_MS_A_FILE = 10;
 /** A file that changed more lately than this may be only half written. */
 const SETTLED_MS = 40;
 const MAX_WAITS = 10;
@@ -51,7 +52,7 @@ export class RouteFiles implements Source {
         if (messageOf(error) !== this.complaint) log.error('cannot read the routes; the last ones stay', { error });
         this.complaint = messageOf(error);
       });
-    this.stopWatching = watchFolders(this.folders, rescan, POLL_MS);
+    this.stopWatching = watchFolders(this.folders, rescan, Math.max(POLL_MS, this.files.size * POLL_MS_A_FILE));
   }
 
   report(object: SourceObject, problems: readonly FieldProblem[]): void {

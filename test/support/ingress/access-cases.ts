@@ -1,7 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { connect as connectHttp2 } from 'node:http2';
 import { connect } from 'node:tls';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { WebSocket, WebSocketServer } from 'ws';
 import { authority } from '../certificates.js';
 import { higress, holding, mse, nginx, secret, tlsSecret } from './rig.js';
 
@@ -337,6 +340,29 @@ export function accessCases(stage) {
       await t.apply(tlsSecret('own', { cert: 'broken', key: 'broken' }));
       expect(await handshake(t)).toMatchObject({ name: 'renewed' });
       expect(await t.mistakes()).toEqual([expect.stringContaining('does not hold a certificate')]);
+    });
+
+    test('a WebSocket and a large body cross TLS', async () => {
+      const t = stage();
+      const ca = await authority('ca');
+      const server = createServer((request, response) => request.pipe(response));
+      new WebSocketServer({ server }).on('connection', (socket) => socket.on('message', (data) => socket.send(data)));
+      await t.service('a', [server]);
+      const limits = nginx({ 'proxy-read-timeout': 600, 'proxy-send-timeout': 600, 'enable-cors': true });
+      await t.apply(tlsSecret('tls', await ca.issue(t.host)), t.ingress('a', limits, { tls: [{ secretName: 'tls' }] }));
+      const tls = { servername: t.host, ca: ca.cert };
+
+      const socket = new WebSocket(`wss://127.0.0.1:${t.tlsPort}/`, { ...tls, headers: { host: t.host } });
+      await once(socket, 'open');
+      socket.send('hello');
+      expect(String((await once(socket, 'message'))[0])).toBe('hello');
+      socket.close();
+      await once(socket, 'close');
+
+      const body = randomBytes(4 << 20);
+      const createConnection = () => connect({ host: '127.0.0.1', port: t.tlsPort, ...tls });
+      const { bytes } = await t.get('/', {}, { agent: undefined, createConnection, method: 'POST', body });
+      expect(bytes.equals(body)).toBe(true);
     });
 
     test('versions and ciphers are set for each host', async () => {

@@ -181,7 +181,9 @@ export function holding(name = 'held') {
 export async function withEvenDraws(count, work) {
   const { random } = Math;
   let drawn = 0;
-  Math.random = () => ((drawn++ % count) + 0.5) / count;
+  // Only the data plane's draws count: a watch of the API server draws its pauses too.
+  const fromDataPlane = () => /[/\\]sidecar[/\\]/.test(new Error().stack);
+  Math.random = () => (fromDataPlane() ? ((drawn++ % count) + 0.5) / count : random());
   try {
     return await work();
   } finally {
