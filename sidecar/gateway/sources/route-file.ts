@@ -88,7 +88,12 @@ export class RouteFile {
     const objects = manifests.flatMap((manifest) => {
       if (manifest.kind === '') problems.push(manifest.problem([], 'has no kind'));
       const object = sourceObject(manifest, this.namespace);
-      if (!object) return [];
+      if (!object) {
+        const bare = manifest.kind.normalize('NFKC').replace(/\W/g, '').toLowerCase();
+        const meant = KINDS.find((kind) => kind.toLowerCase() === bare);
+        if (meant) problems.push(manifest.problem(['kind'], `must be written as ${meant}`));
+        return [];
+      }
       if (object.name === '') {
         problems.push(manifest.problem(['metadata', 'name'], 'is required'));
         return [];

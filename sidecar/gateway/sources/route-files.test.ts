@@ -33,6 +33,12 @@ test('an unchanged document gives the same object, and its lines follow it', () 
   expect(file.locate(b, [{ path: ['metadata', 'labels'], message: 'here' }])).toMatchObject([{ line: 12 }]);
 });
 
+test('a kind with a slip in it is reported, and one that the gateway has no use for is not', () => {
+  const file = new RouteFile('f.yaml', 'default');
+  file.update(Buffer.from('kind: IngressClass\n---\nkind: ingress\n'));
+  expect(file.problems).toMatchObject([{ line: 3, message: 'must be written as Ingress' }]);
+});
+
 test('only a changed file is read; a broken one keeps its objects, and a removed one loses them', async () => {
   const errors = vi.spyOn(log, 'error').mockImplementation(() => undefined);
   const folder = scope.folder();

@@ -19,6 +19,7 @@ export class Certificates {
     objects.onChange((kinds) => {
       if (!kinds.has('Secret')) return;
       for (const key of this.lastGood.keys()) if (!objects.get('Secret', key)) this.lastGood.delete(key);
+      this.noteGood();
     });
   }
 
@@ -39,6 +40,7 @@ export class Certificates {
       if (names && !byHost(secrets, alias)) secrets.set(alias, names);
     }
     this.secrets = secrets;
+    this.noteGood();
   }
 
   /** Whether an Ingress lists the host under `tls`. */
@@ -51,6 +53,11 @@ export class Certificates {
     const own = this.first(host ? secrets.get(host) : []) ?? this.first(secrets.get(wildcard));
     const found = own ?? this.first(this.fallback && [this.fallback]) ?? this.first(secrets.get(''));
     return found ?? (host === '' ? this.first([...secrets.values()].flat()) : undefined);
+  }
+
+  /** Now, and not at the next handshake, by when the Secret may have been broken. */
+  private noteGood(): void {
+    for (const names of [...this.secrets.values(), this.fallback && [this.fallback]]) this.first(names);
   }
 
   private first(names: readonly ObjectName[] = []): KeyPair | undefined {
