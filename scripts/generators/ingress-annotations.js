@@ -5,7 +5,8 @@ import { VARIABLES } from '../../dist/sidecar/gateway/annotations/template.js';
 import { unsupported } from '../../dist/sidecar/gateway/annotations/unsupported.js';
 
 const code = (text) => `\`${text}\``;
-const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+const table = (head, rows) =>
+  [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 
 const SCOPES = {
   route: '',
@@ -14,8 +15,15 @@ const SCOPES = {
 };
 
 function section({ title, scope, guards, notes = '', keys }) {
-  const rows = Object.entries(keys).map(([name, key]) => [code(name), key.type.name, key.default ? code(key.default) : '', key.doc]);
-  const remarks = [SCOPES[scope], guards && 'This is an access rule.', notes.replaceAll('\n', ' ')].filter(Boolean).join(' ');
+  const rows = Object.entries(keys).map(([name, key]) => [
+    code(name),
+    key.type.name,
+    key.default ? code(key.default) : '',
+    key.doc,
+  ]);
+  const remarks = [SCOPES[scope], guards && 'This is an access rule.', notes.replaceAll('\n', ' ')]
+    .filter(Boolean)
+    .join(' ');
   return `## ${title}\n\n${table(['Annotation', 'Value', 'Default', 'Meaning'], rows)}\n\n${remarks}`;
 }
 

@@ -41,12 +41,19 @@ test('Ingresses are checked against each other and against the Secrets that are 
   expect(check(domain('10.0.0.1', 'a'), domain('10.0.0.2', 'b'))).toContain('sets this otherwise');
   const locked = route(nginx({ 'auth-type': 'basic', 'auth-secret': 'users' }));
   expect(check(locked, secret('users', { auth: 'ann:rl0uE2CuBWlqw' }))).toContain('in an unknown form');
-  expect(check(locked, canary('b'), route({ 'example.com/other': 'x', ...nginx({ 'auth-url': '' }) }, 'c', '/c'))).toBe('');
+  expect(check(locked, canary('b'), route({ 'example.com/other': 'x', ...nginx({ 'auth-url': '' }) }, 'c', '/c'))).toBe(
+    '',
+  );
 });
 
 test('no annotation value throws, and an access rule that is not applied closes its route', () => {
-  const keys = Object.entries(families).flatMap(([family, { keys }]) => Object.keys(keys).map((name) => [family, name]));
-  const value = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: fc.constantFrom(...'$%/{}():,.*\n 019ah-') }));
+  const keys = Object.entries(families).flatMap(([family, { keys }]) =>
+    Object.keys(keys).map((name) => [family, name]),
+  );
+  const value = fc.oneof(
+    fc.string({ unit: 'binary' }),
+    fc.string({ unit: fc.constantFrom(...'$%/{}():,.*\n 019ah-') }),
+  );
   const property = fc.property(fc.constantFrom(...keys), value, ([family, name], text) => {
     const { settings, written, closes } = readAnnotations(mse({ [name]: text }), 'default');
     if (families[family].guards && written.has(family) && !settings[family]) expect(closes).toBeDefined();
@@ -57,8 +64,13 @@ test('no annotation value throws, and an access rule that is not applied closes 
 test("the manual's example is valid, and a slip in it is reported as the manual shows", async () => {
   const page = readFileSync(join(root, 'docs/gateway.md'), 'utf8');
   const [, example] = /```yaml\n# routes.yaml\n(.*?)```/s.exec(page);
-  expect(await lanemesh(['validate', '-f', '-'], { input: example })).toMatchObject({ code: 0, stdout: 'ingress/shop is valid\n' });
-  const { code, stderr } = await lanemesh(['validate', '-f', '-'], { input: `#\n${example.replace('rewrite-target', 'rewrite-taget')}` });
+  expect(await lanemesh(['validate', '-f', '-'], { input: example })).toMatchObject({
+    code: 0,
+    stdout: 'ingress/shop is valid\n',
+  });
+  const { code, stderr } = await lanemesh(['validate', '-f', '-'], {
+    input: `#\n${example.replace('rewrite-target', 'rewrite-taget')}`,
+  });
   expect(code).toBe(1);
   expect(stderr).toContain(/^routes\.yaml(:7: .*)$/m.exec(page)[1]);
 });

@@ -21,9 +21,13 @@ test('only patterns that start like the path are tried', () => {
 });
 
 test("whatever a pattern matches has the pattern's literal start", () => {
-  holds(textOf('a', 'b', '(a|b)', '|', 'a?', 'b*', 'a{0}', '[|(]', '\\(', '.'), textOf('a', 'b', '('), (source, path) => {
-    if (compilePattern(source).matcher(path).lookingAt()) expect(path.startsWith(literalStart(source))).toBe(true);
-  });
+  holds(
+    textOf('a', 'b', '(a|b)', '|', 'a?', 'b*', 'a{0}', '[|(]', '\\(', '.'),
+    textOf('a', 'b', '('),
+    (source, path) => {
+      if (compilePattern(source).matcher(path).lookingAt()) expect(path.startsWith(literalStart(source))).toBe(true);
+    },
+  );
 });
 
 test('a normal path has no way up, and stays as it is when normalised again', () => {
@@ -52,8 +56,14 @@ test('no bytes make the reader of a TLS hello throw', () => {
 
 test('forwarded headers are believed only from a trusted proxy', () => {
   const through = (host, trusted) => {
-    const headers = Headers.from({ 'x-forwarded-for': '10.0.0.1', 'x-forwarded-proto': 'https', 'x-real-ip': '10.0.0.2' });
-    const flow = { exchange: { request: { headers, authority: 'a.test', version: '1.1' }, peer: { remote: { host } } } };
+    const headers = Headers.from({
+      'x-forwarded-for': '10.0.0.1',
+      'x-forwarded-proto': 'https',
+      'x-real-ip': '10.0.0.2',
+    });
+    const flow = {
+      exchange: { request: { headers, authority: 'a.test', version: '1.1' }, peer: { remote: { host } } },
+    };
     markForwarded(flow, trusted);
     return [flow.client, ...['x-real-ip', 'x-forwarded-for', 'x-forwarded-proto'].map((name) => headers.get(name))];
   };

@@ -40,7 +40,8 @@ export class Routes {
       ];
       for (const { shares, ingress } of [main, ...canaries]) {
         const { fallback, mirror } = ingress.settings;
-        for (const named of [...shares, fallback, mirror]) if (named) inputs.push(...Object.values(sharedFor(named.service)));
+        for (const named of [...shares, fallback, mirror])
+          if (named) inputs.push(...Object.values(sharedFor(named.service)));
       }
       const known = this.made.get(main);
       const unchanged = known?.inputs.length === inputs.length && known.inputs.every((input, i) => input === inputs[i]);

@@ -9,18 +9,30 @@ const scope = new Scope();
 const slow = holding();
 let gateway;
 
-const workerIds = () => [...gateway.process.stderr.matchAll(/"a worker is ready".*"pid":(\d+)/g)].map(([, pid]) => Number(pid));
+const workerIds = () =>
+  [...gateway.process.stderr.matchAll(/"a worker is ready".*"pid":(\d+)/g)].map(([, pid]) => Number(pid));
 /** Each call is a new connection, and connections go to the workers in turn. */
-const statuses = async (count, path) => tally(await inParallel(count, 1, async () => (await send(gateway.port, path)).status));
+const statuses = async (count, path) =>
+  tally(await inParallel(count, 1, async () => (await send(gateway.port, path)).status));
 const total = async (name, labels) => metricSum(await gateway.metrics(), name, labels);
 
 beforeAll(async () => {
-  const app = createServer((request, response) => (request.url.endsWith('/slow') ? slow(request, response) : response.end('ok')));
-  const spec = { type: 'ExternalName', externalName: '127.0.0.1', ports: [{ port: 80, targetPort: await scope.listen(app) }] };
+  const app = createServer((request, response) =>
+    request.url.endsWith('/slow') ? slow(request, response) : response.end('ok'),
+  );
+  const spec = {
+    type: 'ExternalName',
+    externalName: '127.0.0.1',
+    ports: [{ port: 80, targetPort: await scope.listen(app) }],
+  };
   const manifests = [
     { apiVersion: 'v1', kind: 'Service', metadata: { name: 'app' }, spec },
     ingress('open', { '/': 'app' }),
-    ingress('rate', { '/rate': 'app' }, { annotations: mse({ 'route-limit-rpm': 1, 'route-limit-burst-multiplier': 3 }) }),
+    ingress(
+      'rate',
+      { '/rate': 'app' },
+      { annotations: mse({ 'route-limit-rpm': 1, 'route-limit-burst-multiplier': 3 }) },
+    ),
     ingress('one', { '/one': 'app' }, { annotations: mse({ 'concurrency-limit': 1 }) }),
   ];
   gateway = await new Mesh(scope).gateway(manifests, { flags: ['--workers', '2', '--access-log'] });
@@ -31,9 +43,21 @@ afterAll(scope.close);
 test('one admin port sums the workers', async () => {
   expect(await statuses(10, '/')).toEqual({ 200: 10 });
   for (let scrape = 0; scrape < 2; scrape++) expect(await total('lanemesh_requests_total')).toBe(10);
-  expect([await total('lanemesh_gateway_workers'), await total('lanemesh_gateway_routes'), await total('lanemesh_store_connected')]).toEqual([2, 3, 1]);
+  expect([
+    await total('lanemesh_gateway_workers'),
+    await total('lanemesh_gateway_routes'),
+    await total('lanemesh_store_connected'),
+  ]).toEqual([2, 3, 1]);
   expect((await send(gateway.admin, '/readyz')).status).toBe(200);
-  await expect.poll(() => gateway.process.stdout.trim().split('\n').filter(Boolean).map((line) => JSON.parse(line))).toHaveLength(10);
+  await expect
+    .poll(() =>
+      gateway.process.stdout
+        .trim()
+        .split('\n')
+        .filter(Boolean)
+        .map((line) => JSON.parse(line)),
+    )
+    .toHaveLength(10);
 });
 
 test("a replica's limits are shared by its workers", async () => {
@@ -53,7 +77,10 @@ test('workers that die are replaced, their places are freed, and no total falls'
   expect(await lost).toBe('lost');
   slow.release();
   expect(await statuses(2, '/one')).toEqual({ 200: 2 });
-  expect([await total('lanemesh_requests_total'), await total('lanemesh_gateway_worker_restarts_total')]).toEqual([before + 2, 2]);
+  expect([await total('lanemesh_requests_total'), await total('lanemesh_gateway_worker_restarts_total')]).toEqual([
+    before + 2,
+    2,
+  ]);
 });
 
 test('every worker drains on SIGTERM', async () => {
@@ -67,6 +94,14 @@ test('every worker drains on SIGTERM', async () => {
 });
 
 test('a mistake at the start is told once', async () => {
-  const { code, stderr } = await lanemesh(['gateway', '--workers', '2', '--routes', 'no-such-file', '--store', `dir:${scope.folder()}`]);
+  const { code, stderr } = await lanemesh([
+    'gateway',
+    '--workers',
+    '2',
+    '--routes',
+    'no-such-file',
+    '--store',
+    `dir:${scope.folder()}`,
+  ]);
   expect([code, stderr]).toEqual([1, 'lanemesh: --routes no-such-file: no such file or directory\n']);
 });

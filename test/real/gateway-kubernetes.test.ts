@@ -12,7 +12,8 @@ import { root, Scope } from '../support/processes.js';
 const scope = new Scope();
 let cluster, api, rig;
 
-const pathOf = ({ apiVersion, kind }, where) => apiPath(apiVersion, kind.toLowerCase() + (kind.endsWith('s') ? 'es' : 's'), where);
+const pathOf = ({ apiVersion, kind }, where) =>
+  apiPath(apiVersion, kind.toLowerCase() + (kind.endsWith('s') ? 'es' : 's'), where);
 const namespaces = new Set();
 
 async function put(object) {
@@ -23,7 +24,9 @@ async function put(object) {
     await api.create(apiPath('v1', 'serviceaccounts', { namespace }), { metadata: { name: 'default' } });
   }
   const exists = await api.find(pathOf(object, { namespace, name }));
-  await (exists ? api.replace(pathOf(object, { namespace, name }), object) : api.create(pathOf(object, { namespace }), object));
+  await (exists
+    ? api.replace(pathOf(object, { namespace, name }), object)
+    : api.create(pathOf(object, { namespace }), object));
 }
 
 beforeAll(async () => {
@@ -34,7 +37,9 @@ beforeAll(async () => {
 
   // The gateway has the permissions that it is installed with, and no more.
   const { manifests } = parseManifests(readFileSync(join(root, 'deploy/plain/lanemesh.yaml')), 'lanemesh.yaml');
-  const own = manifests.filter(({ kind, name }) => name === 'lanemesh-gateway' && kind !== 'Deployment' && kind !== 'PodDisruptionBudget');
+  const own = manifests.filter(
+    ({ kind, name }) => name === 'lanemesh-gateway' && kind !== 'Deployment' && kind !== 'PodDisruptionBudget',
+  );
   for (const { object } of own) await put(object);
   const { namespace } = own.find(({ kind }) => kind === 'ServiceAccount');
   const account = apiPath('v1', 'serviceaccounts', { namespace, name: 'lanemesh-gateway' });
@@ -51,7 +56,8 @@ ingressCases(() => rig.stage());
 test('only Ingresses of its class are served, and those with none once its class is the default', async () => {
   const t = rig.stage();
   await t.service('a');
-  const route = (name, annotations, ingressClassName) => t.ingress(name, annotations, { path: `/${name}`, to: 'a', ingressClassName });
+  const route = (name, annotations, ingressClassName) =>
+    t.ingress(name, annotations, { path: `/${name}`, to: 'a', ingressClassName });
   for (const other of [route('other', {}, 'nginx'), route('none', {}, undefined)]) {
     await put({ ...other, metadata: { ...other.metadata, namespace: t.namespace } });
   }
@@ -59,7 +65,12 @@ test('only Ingresses of its class are served, and those with none once its class
   expect([await t.who('/legacy'), await t.who('/other'), await t.who('/none')]).toEqual(['a', 404, 404]);
 
   const metadata = { name: 'lanemesh', annotations: { 'ingressclass.kubernetes.io/is-default-class': 'true' } };
-  await put({ apiVersion: 'networking.k8s.io/v1', kind: 'IngressClass', metadata, spec: { controller: 'lanemesh.io/gateway' } });
+  await put({
+    apiVersion: 'networking.k8s.io/v1',
+    kind: 'IngressClass',
+    metadata,
+    spec: { controller: 'lanemesh.io/gateway' },
+  });
   await expect.poll(() => t.who('/none')).toBe('a');
   await api.delete(apiPath('networking.k8s.io/v1', 'ingresses', { namespace: t.namespace, name: 'legacy' }));
   await expect.poll(() => t.who('/legacy')).toBe(404);
@@ -77,7 +88,13 @@ test("an Ingress gets the gateway's address in its status, and an event for its 
   await expect.poll(async () => (await ingress()).status).toEqual({ loadBalancer });
   await expect
     .poll(async () => (await api.get(apiPath('v1', 'events', { namespace }))).items)
-    .toMatchObject([{ type: 'Warning', involvedObject: { kind: 'Ingress', name: 'a' }, message: expect.stringMatching(/server-snippet.*; use /) }]);
+    .toMatchObject([
+      {
+        type: 'Warning',
+        involvedObject: { kind: 'Ingress', name: 'a' },
+        message: expect.stringMatching(/server-snippet.*; use /),
+      },
+    ]);
 });
 
 test('an endpoint whose pod is not known yet gets no request, since its tag is not known either', async () => {

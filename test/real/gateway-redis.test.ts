@@ -7,7 +7,8 @@ import { Scope } from '../support/processes.js';
 const scope = new Scope();
 let redis, rigs;
 
-const connected = () => rigs.map(({ gateway }) => metricSum(gateway.plane.metrics.render(), 'lanemesh_gateway_redis_connected'));
+const connected = () =>
+  rigs.map(({ gateway }) => metricSum(gateway.plane.metrics.render(), 'lanemesh_gateway_redis_connected'));
 
 beforeAll(async () => {
   redis = await startRedis({ password: 'secret' });
@@ -25,7 +26,8 @@ async function route(annotations, instance) {
   await t.apply(t.ingress('a', mse(annotations)));
   await expect.poll(() => rigs[1].gateway.objects.get('Ingress', `${t.namespace}/a`)).toBeDefined();
   await expect.poll(connected).toEqual([1, 1]);
-  return async (i) => (await send(rigs[i % 2].gateway.listener.address.port, '/', { headers: { host: t.host } })).status;
+  return async (i) =>
+    (await send(rigs[i % 2].gateway.listener.address.port, '/', { headers: { host: t.host } })).status;
 }
 
 test('two gateways share one rate', async () => {

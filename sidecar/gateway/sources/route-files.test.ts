@@ -20,7 +20,14 @@ async function watch(path) {
   const source = new RouteFiles(path, 'default');
   await source.start(objects);
   scope.defer(() => source.stop());
-  return { objects, names: () => objects.all('Service').map(({ name }) => name).sort() };
+  return {
+    objects,
+    names: () =>
+      objects
+        .all('Service')
+        .map(({ name }) => name)
+        .sort(),
+  };
 }
 
 test('an unchanged document gives the same object, and its lines follow it', () => {
