@@ -22,7 +22,7 @@ export class CapturedBody {
 
 /** What `$request_body` and `$resp_body` read. */
 export const requestBodies = new WeakMap<Exchange, CapturedBody>();
-export const responseBodies = new WeakMap<Exchange, CapturedBody>();
+export const responseBodies = new WeakMap<Exchange, { bytes: Buffer }>();
 
 /** Keeps up to `limit` bytes of the request's body as it passes, without holding it back. */
 export function captureRequestBody(exchange: Exchange, limit: number): void {

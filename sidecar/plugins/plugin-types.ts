@@ -13,13 +13,18 @@ export interface PluginType {
 /** Every plugin, in the order that a request meets them. A response meets them in reverse. */
 export const pluginTypes: readonly PluginType[] = [
   // frontend-gray may change the lane, which the others are chosen by.
+  { name: 'frontend-gray', load: () => import('./frontend-gray/plugin.js') },
 
   // The loggers see what the client sent and what it got, cache hits and refusals included.
+  { name: 'kafka-logger', load: () => import('./kafka-logger/plugin.js'), cumulative: true },
+  { name: 'rocketmq-logger', load: () => import('./rocketmq-logger/plugin.js'), cumulative: true },
 
   // ai-statistics measures what the client got.
   { name: 'ai-statistics', load: () => import('./ai-statistics/plugin.js') },
 
   // The caches keep a response only after the plugins below have checked it.
+  { name: 'graphql-proxy-cache', load: () => import('./graphql-proxy-cache/plugin.js') },
+  { name: 'proxy-cache', load: () => import('./proxy-cache/plugin.js') },
 
   // ai-data-masking, then ai-json-resp, which may ask more than once, then ai-proxy-multi, which answers.
   { name: 'ai-data-masking', load: () => import('./ai-data-masking/plugin.js'), protective: true },
