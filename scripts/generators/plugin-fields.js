@@ -1,12 +1,15 @@
 // The field table of each plugin's page.
 import { pluginTypes } from '../../dist/sidecar/plugins/plugin-types.js';
+import { settingsSchema } from '../../dist/sidecar/plugins/settings.js';
 import { fieldTable } from './field-table.js';
 
-export default () =>
-  Promise.all(
+export default async () => [
+  { file: 'docs/plugins.md', section: 'settings', content: fieldTable(settingsSchema) },
+  ...(await Promise.all(
     pluginTypes.map(async ({ name, load }) => ({
       file: `docs/plugins/${name}.md`,
       section: 'fields',
       content: fieldTable((await load()).plugin.schema),
     })),
-  );
+  )),
+];

@@ -50,10 +50,11 @@ export async function servePlugins(scope, plugins, options = {}) {
   );
   const route = { namespace: 'default', ingress: 'test', host: '', path: '/' };
   const last = (flow) => forward(flow, destination);
-  const finished = [];
+  const [arrived, finished] = [[], []];
   const listener = new Listener({
     handle(exchange) {
       const flow = Object.assign(new Flow(exchange, 'gateway'), { route, namespace: 'default', service: 'app' });
+      arrived.push(flow);
       exchange.afterDone(() => finished.push(flow));
       const chain = host.table.forRoute(route);
       chain?.beforeRouting(flow);
@@ -71,6 +72,8 @@ export async function servePlugins(scope, plugins, options = {}) {
   return {
     port,
     host,
+    /** The flows of all requests so far. */
+    arrived,
     /** The flows of requests that are done, with their `logFields`. */
     finished,
     /** Replaces the Plugins. */

@@ -1,0 +1,3 @@
+export function render(heading) {
+  heading.textContent = 'The shop';
+}

@@ -1,0 +1,4 @@
+export function render(heading) {
+  heading.textContent = 'The new shop';
+  heading.style.color = 'teal';
+}
