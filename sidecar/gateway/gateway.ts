@@ -49,7 +49,6 @@ export class Gateway {
   readonly tlsListener: Listener | undefined;
   /** What `--routes` or the API server holds, Secrets and Plugins included. */
   readonly objects = new Objects();
-  readonly link: WorkerLink | undefined;
 
   private readonly routes: Routes;
   private readonly runtime: Runtime;
@@ -67,7 +66,6 @@ export class Gateway {
     const services = new Services(objects, source.knowsPods);
     const certificates = options.tlsListen && new Certificates(objects, options.defaultCertificate);
     const replica = link?.counters ?? new LocalCounters();
-    this.link = link;
     this.routes = new Routes(new Upstreams({ catalog: plane.catalog, objects, services }, link?.workers ?? 1));
     this.runtime = {
       objects,
@@ -93,6 +91,7 @@ export class Gateway {
     objects.onChange((kinds) => this.reload(kinds));
     this.showState();
     link?.shareAdminPort(plane);
+    link?.sharePurges();
   }
 
   static async start(options: GatewayOptions): Promise<Gateway> {

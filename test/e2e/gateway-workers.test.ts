@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { inParallel, metricSum, send, tally } from '../support/http.js';
 import { holding, mse } from '../support/ingress/rig.js';
-import { ingress, Mesh } from '../support/mesh.js';
+import { ingress, Mesh, plugin } from '../support/mesh.js';
 import { lanemesh, Scope } from '../support/processes.js';
 
 const scope = new Scope();
@@ -28,6 +28,12 @@ beforeAll(async () => {
   const manifests = [
     { apiVersion: 'v1', kind: 'Service', metadata: { name: 'app' }, spec },
     ingress('open', { '/': 'app' }),
+    ingress('cached', { '/cached': 'app' }),
+    plugin('cache', {
+      type: 'proxy-cache',
+      targets: { ingresses: ['cached'] },
+      config: { cache_strategy: 'memory', cache_zone: 'memory_cache', cache_ttl: 600 },
+    }),
     ingress(
       'rate',
       { '/rate': 'app' },
@@ -47,7 +53,7 @@ test('one admin port sums the workers', async () => {
     await total('lanemesh_gateway_workers'),
     await total('lanemesh_gateway_routes'),
     await total('lanemesh_store_connected'),
-  ]).toEqual([2, 3, 1]);
+  ]).toEqual([2, 4, 1]);
   expect((await send(gateway.admin, '/readyz')).status).toBe(200);
   await expect
     .poll(() =>
@@ -62,6 +68,13 @@ test('one admin port sums the workers', async () => {
 
 test("a replica's limits are shared by its workers", async () => {
   expect(await statuses(8, '/rate')).toEqual({ 200: 3, 429: 5 });
+});
+
+test("a purge reaches every worker's cache", async () => {
+  const ask = async () => (await send(gateway.port, '/cached')).headers['apisix-cache-status'];
+  expect(await inParallel(4, 1, ask)).toEqual(['MISS', 'MISS', 'HIT', 'HIT']);
+  expect((await send(gateway.port, '/cached', { method: 'PURGE' })).status).toBe(200);
+  expect(await inParallel(2, 1, ask)).toEqual(['MISS', 'MISS']);
 });
 
 test('workers that die are replaced, their places are freed, and no total falls', async () => {

@@ -122,10 +122,8 @@ export class Primary {
       places.delete(place);
     });
     channel.answer('state', () => (this.state === 'ok' && this.ready.length === 0 ? 'starting' : this.state));
-    channel.answer('broadcast', (message: unknown) =>
-      Promise.all(
-        this.ready.filter((other) => other !== member).map((other) => askInTime(other, 'broadcast', message)),
-      ),
+    channel.answer('broadcast', ({ topic, value }: { topic: string; value: unknown }) =>
+      Promise.all(this.ready.filter((other) => other !== member).map((other) => askInTime(other, topic, value))),
     );
     channel.answer('metrics', async () => {
       const refresh = async (each: Member) =>

@@ -1,6 +1,7 @@
 import cluster from 'node:cluster';
 import { text } from '../../admin.js';
 import type { DataPlane } from '../../data-plane.js';
+import { purgeHere, purges } from '../../plugins/cache/purge.js';
 import type { Counters } from '../limits/counters.js';
 import { Channel } from './channel.js';
 
@@ -12,7 +13,6 @@ export class WorkerLink {
   /** What has to be done only once in a replica is done by the first worker. */
   readonly isFirst = process.env[WORKER_VARIABLE] === '0';
   private readonly channel = new Channel(cluster.worker!);
-  private readonly listeners = new Map<string, (value: never) => unknown>();
 
   /** Resolves when the primary asks for a stop. */
   readonly stopped = new Promise<void>((resolve) => this.channel.answer('stop', () => resolve()));
@@ -26,19 +26,15 @@ export class WorkerLink {
     },
   };
 
-  constructor(readonly workers: number) {
-    this.channel.answer('broadcast', ({ topic, value }: { topic: string; value: never }) =>
-      this.listeners.get(topic)?.(value),
-    );
-  }
+  constructor(readonly workers: number) {}
 
-  /** Resolves to the answers of all other workers, once each has dealt with it. */
-  broadcast(topic: string, value: unknown): Promise<unknown[]> {
-    return this.channel.ask('broadcast', { topic, value });
-  }
-
-  onBroadcast(topic: string, listener: (value: never) => unknown): void {
-    this.listeners.set(topic, listener);
+  /** Each worker has caches of its own. A purge is answered once all of them have carried it out. */
+  sharePurges(): void {
+    this.channel.answer('purge', purgeHere);
+    purges.send = async (purge) => {
+      const others = this.channel.ask<unknown[]>('broadcast', { topic: 'purge', value: purge });
+      return (await Promise.all([purgeHere(purge), others])).flat().includes(true);
+    };
   }
 
   /** Any worker may get a connection to the admin port, so each answers for the whole replica. */
