@@ -29,9 +29,9 @@ async function measure(contender, load, seconds) {
  * Runs the load on each contender in turn, round after round, and prints medians. Each ratio is to the first contender
  * in the same round. Memory is the highest seen in any round.
  */
-export async function compare(title, contenders, load, { rounds, seconds }, warmUp = load) {
+export async function compare(title, contenders, load, { rounds, seconds, warmSeconds = 4 }, warmUp = load) {
   const results = contenders.map(() => []);
-  for (const contender of contenders) await warmUp(contender, seconds);
+  for (const contender of contenders) await warmUp(contender, warmSeconds);
   for (let round = 0; round < rounds; round++) {
     for (let turn = 0; turn < contenders.length; turn++) {
       const i = (round + turn) % contenders.length;

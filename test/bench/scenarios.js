@@ -105,7 +105,8 @@ export const scenarios = {
         `A sidecar on Nacos, ${direction}, with and without tracing`,
         contenders,
         closedLoop(folder),
-        settings,
+        // Only one request in a hundred runs the code that makes spans, so it takes longer to be compiled.
+        { ...settings, warmSeconds: 15 },
       );
     }
     if (Number(await ask({ port: backends.collector })) === 0) throw new Error('no spans were exported');
