@@ -87,7 +87,9 @@ test('the walkthrough works as written, on programs that forward no header', asy
     else await type(command);
   }
   const jaeger = await cluster.clusterIP(SYSTEM, 'lanemesh-jaeger');
-  await eventually(() => curl(`${jaeger}:16686/api/traces?service=b-sidecar&limit=1`, [], { count: 1 })).toContain('traceID');
+  await eventually(() => curl(`${jaeger}:16686/api/traces?service=b-sidecar&limit=1`, [], { count: 1 })).toContain(
+    'traceID',
+  );
   await cluster.kubectl(['-n', 'shop', 'delete', 'deployments,ingresses', '--all']);
 });
 
