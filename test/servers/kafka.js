@@ -1,37 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cached } from './cache.js';
 import { freePort, loopback } from './loopback.js';
+import { mavenClassPath } from './maven.js';
 import { requireTool, scratchFolder } from './program.js';
 
 const VERSION = '4.4.0';
 
-const dependency = (group, artifact, version) =>
-  `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`;
-
-const POM = `<project>
-  <modelVersion>4.0.0</modelVersion>
-  <groupId>lanemesh</groupId><artifactId>kafka</artifactId><version>1</version>
-  <dependencies>
-    ${dependency('org.apache.kafka', 'kafka_2.13', VERSION)}
-    ${dependency('org.slf4j', 'slf4j-simple', '1.7.36')}
-  </dependencies>
-</project>`;
-
 /** The Java class path of the broker and its tools. */
-export async function kafkaClassPath() {
-  const folder = await cached('kafka', VERSION, async ({ output, scratch, run }) => {
-    writeFileSync(join(scratch, 'pom.xml'), POM);
-    await run(requireTool('mvn', 'Maven'), [
-      '--batch-mode',
-      'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies',
-      '-DincludeScope=runtime',
-      `-DoutputDirectory=${output}`,
-    ]);
-  });
-  return join(folder, '*');
-}
+export const kafkaClassPath = () =>
+  mavenClassPath('kafka', VERSION, [`org.apache.kafka:kafka_2.13:${VERSION}`, 'org.slf4j:slf4j-simple:1.7.36']);
 
 function saslSettings(users) {
   const module = (name, options = '') => `org.apache.kafka.common.security.${name} required ${options};`;

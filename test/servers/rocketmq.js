@@ -3,35 +3,17 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { cached } from './cache.js';
 import { freePort } from './loopback.js';
+import { mavenClassPath } from './maven.js';
 import { createNamespace } from './namespace.js';
 import { requireTool, scratchFolder } from './program.js';
 
 const VERSION = '5.3.3';
 
-const dependency = (artifact) =>
-  `<dependency><groupId>org.apache.rocketmq</groupId><artifactId>${artifact}</artifactId><version>${VERSION}</version></dependency>`;
-
-const POM = `<project>
-  <modelVersion>4.0.0</modelVersion>
-  <groupId>lanemesh</groupId><artifactId>rocketmq</artifactId><version>1</version>
-  <dependencies>${dependency('rocketmq-namesrv')}${dependency('rocketmq-broker')}</dependencies>
-</project>`;
+const ARTIFACTS = ['namesrv', 'broker'].map((part) => `org.apache.rocketmq:rocketmq-${part}:${VERSION}`);
 
 /** The Java class path of the name server and the broker. */
-export async function rocketmqClassPath() {
-  const folder = await cached('rocketmq', VERSION, async ({ output, scratch, run }) => {
-    writeFileSync(join(scratch, 'pom.xml'), POM);
-    await run(requireTool('mvn', 'Maven'), [
-      '--batch-mode',
-      'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies',
-      '-DincludeScope=runtime',
-      `-DoutputDirectory=${output}`,
-    ]);
-  });
-  return join(folder, '*');
-}
+export const rocketmqClassPath = () => mavenClassPath('rocketmq', VERSION, ARTIFACTS);
 
 /** Leads a port of this machine's loopback to the same port in `namespace`, since a broker announces its own. */
 function relay(namespace, port) {
