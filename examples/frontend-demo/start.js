@@ -12,10 +12,16 @@ import { fileURLToPath } from 'node:url';
 const [listen = '127.0.0.1:8080'] = process.argv.slice(2);
 const folderOf = (name) => dirname(fileURLToPath(import.meta.resolve(name)));
 const scriptsIn = (folder, prefix) =>
-  readdirSync(folder).filter((name) => name.endsWith('.js')).map((name) => [prefix + name, join(folder, name)]);
+  readdirSync(folder)
+    .filter((name) => name.endsWith('.js'))
+    .map((name) => [prefix + name, join(folder, name)]);
 
 const web = join(import.meta.dirname, 'web');
-const files = new Map([['/', join(web, 'index.html')], ...scriptsIn(web, '/'), ...scriptsIn(folderOf('lanemesh/sdk/browser'), '/sdk/')]);
+const files = new Map([
+  ['/', join(web, 'index.html')],
+  ...scriptsIn(web, '/'),
+  ...scriptsIn(folderOf('lanemesh/sdk/browser'), '/sdk/'),
+]);
 const server = createServer((request, response) => {
   const file = files.get(request.url.split('?')[0]);
   if (!file) return response.writeHead(404).end();
@@ -57,5 +63,7 @@ if (url && !stopping) {
   const app = `127.0.0.1:${server.address().port}`;
   lanemesh('sidecar', '--service', 'web', '--app', app, ...ports, '--store', `dir:${dir}`, '--drain-timeout', '0s');
   while (!(await fetch(url, { method: 'HEAD' }).catch(() => undefined))?.ok) await sleep(200);
-  console.log(`\nOpen ${url} and log in as each user. Edit ${routes} to change who gets what.\nCtrl-C stops everything.`);
+  console.log(
+    `\nOpen ${url} and log in as each user. Edit ${routes} to change who gets what.\nCtrl-C stops everything.`,
+  );
 }

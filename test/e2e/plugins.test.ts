@@ -12,7 +12,8 @@ import { lanemesh, Scope } from '../support/processes.js';
 const scope = new Scope();
 afterEach(scope.close);
 
-const cacheStatus = async (port, path = '/', request = {}) => (await send(port, path, request)).headers['apisix-cache-status'];
+const cacheStatus = async (port, path = '/', request = {}) =>
+  (await send(port, path, request)).headers['apisix-cache-status'];
 
 test('apply names each mistake, and keeps a literal credential out of the store', async () => {
   const brokers = [{ host: '127.0.0.1', port: 1, sasl_config: { user: 'u', password: 'hush' } }];
@@ -23,16 +24,32 @@ test('apply names each mistake, and keeps a literal credential out of the store'
   ]);
   const { code, stderr } = await lanemesh(['apply', '-f', '-', '--store', `dir:${scope.folder()}`], { input });
   expect(code).not.toBe(0);
-  for (const words of ['"cache_ttl"?', 'cache_key[0]: there is no variable $hots', 'password: a credential may not go into the store', 'required_acks', '"proxy-cache"?']) {
+  for (const words of [
+    '"cache_ttl"?',
+    'cache_key[0]: there is no variable $hots',
+    'password: a credential may not go into the store',
+    'required_acks',
+    '"proxy-cache"?',
+  ]) {
     expect(stderr).toContain(words);
   }
   expect(stderr).not.toContain('hush');
 });
 
 test('a Plugin reads only the variables that it was allowed', async () => {
-  const read = (namespace, fromFile, allowedEnv) => lookUp({ from: 'env', name: 'PATH' }, { namespace, fromFile }, { namespace: 'home', allowedEnv });
-  for (const args of [['home', true, []], ['home', false, ['PATH']], ['team', false, ['team/PATH']]]) expect(await read(...args)).toBe(process.env.PATH);
-  for (const args of [['home', false, []], ['team', true, ['PATH']]]) await expect(read(...args)).rejects.toThrow('--plugin-env');
+  const read = (namespace, fromFile, allowedEnv) =>
+    lookUp({ from: 'env', name: 'PATH' }, { namespace, fromFile }, { namespace: 'home', allowedEnv });
+  for (const args of [
+    ['home', true, []],
+    ['home', false, ['PATH']],
+    ['team', false, ['team/PATH']],
+  ])
+    expect(await read(...args)).toBe(process.env.PATH);
+  for (const args of [
+    ['home', false, []],
+    ['team', true, ['PATH']],
+  ])
+    await expect(read(...args)).rejects.toThrow('--plugin-env');
 });
 
 test("a sidecar runs its own service's Plugins, with Secrets from files", async () => {
@@ -58,11 +75,17 @@ test("a gateway's disk cache keeps canaries apart, and survives a kill among wri
   const local = new LocalMesh(scope);
   const page = (name, path) => `${name} ${path}`.padEnd(path === '/' ? 0 : 2_000_000, path);
   for (const service of ['web', 'web-gray']) {
-    const server = createServer(({ url }, response) => response.setHeader('cache-control', 'max-age=3600').end(page(service, url)));
+    const server = createServer(({ url }, response) =>
+      response.setHeader('cache-control', 'max-age=3600').end(page(service, url)),
+    );
     await local.register({ service, port: await scope.listen(server) });
   }
   const prefix = 'nginx.ingress.kubernetes.io/canary';
-  const annotations = { [prefix]: 'true', [`${prefix}-by-header`]: 'x-higress-tag', [`${prefix}-by-header-value`]: 'gray' };
+  const annotations = {
+    [prefix]: 'true',
+    [`${prefix}-by-header`]: 'x-higress-tag',
+    [`${prefix}-by-header-value`]: 'gray',
+  };
   const rules = [{ name: 'beta-user', grayKeyValue: ['00000002'] }];
   const config = { grayKey: 'userid', rules, grayDeployments: [{ name: 'beta-user', version: 'gray', enabled: true }] };
   const manifests = [
@@ -77,7 +100,10 @@ test("a gateway's disk cache keeps canaries apart, and survives a kill among wri
   const grayUser = { headers: { cookie: 'userid=00000002' } };
 
   const first = await start();
-  expect([(await send(first.port, '/', grayUser)).text, (await send(first.port)).text]).toEqual(['web-gray /', 'web /']);
+  expect([(await send(first.port, '/', grayUser)).text, (await send(first.port)).text]).toEqual([
+    'web-gray /',
+    'web /',
+  ]);
   await expect.poll(() => files('.cache')).toHaveLength(2);
   const paths = Array.from({ length: 8 }, (_, i) => `/${i}`);
   const writes = paths.map((path) => send(first.port, path).catch(() => undefined));
@@ -86,7 +112,10 @@ test("a gateway's disk cache keeps canaries apart, and survives a kill among wri
 
   const { port, routes } = await start();
   expect(files('.draft')).toEqual([]);
-  expect(await send(port, '/', grayUser)).toMatchObject({ text: 'web-gray /', headers: { 'apisix-cache-status': 'HIT' } });
+  expect(await send(port, '/', grayUser)).toMatchObject({
+    text: 'web-gray /',
+    headers: { 'apisix-cache-status': 'HIT' },
+  });
   for (const path of paths) expect((await send(port, path)).text === page('web', path)).toBe(true);
   writeFileSync(routes, asYaml(manifests.slice(0, 2)));
   await expect.poll(() => cacheStatus(port)).toBeUndefined();

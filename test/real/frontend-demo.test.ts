@@ -36,7 +36,9 @@ test("two users see two front ends, and the gray one's fetch takes the gray chai
   expect(beta.seen).toEqual(['The new shop', 'Agray B Cgray', 'shop-gray']);
 
   writeFileSync(routes, readFileSync(routes, 'utf8').replace('enabled: true', 'enabled: false'));
-  await expect.poll(async () => chainOf(await beta.page.evaluate(async () => (await fetch('/a')).text()))).toBe('A B C');
+  await expect
+    .poll(async () => chainOf(await beta.page.evaluate(async () => (await fetch('/a')).text())))
+    .toBe('A B C');
   await beta.page.reload();
   expect(await shown(beta.page)).toEqual(['The shop', 'A B C']);
 });

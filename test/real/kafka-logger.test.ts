@@ -13,7 +13,12 @@ let kafka;
 let consumer;
 
 async function listen() {
-  const client = new Kafka({ brokers: [kafka.address], logLevel: logLevel.NOTHING, connectionTimeout: 60_000, retry: { retries: 20 } });
+  const client = new Kafka({
+    brokers: [kafka.address],
+    logLevel: logLevel.NOTHING,
+    connectionTimeout: 60_000,
+    retry: { retries: 20 },
+  });
   consumer = client.consumer({ groupId: 'test', maxWaitTimeInMs: 200 });
   await consumer.subscribe({ topic: 'test2', fromBeginning: true });
   await consumer.run({ eachMessage: async ({ message }) => void messages.push(message) });
@@ -48,7 +53,9 @@ test('the first entry creates the topic, and has its key, lane and trace id', as
   const bench = await serve({ meta_format: 'default' });
   const trace = '4bf92f3577b34da6a3ce929d0e0e4736';
   await bench.send('/get', { headers: { 'x-mse-tag': 'gray', traceparent: `00-${trace}-00f067aa0ba902b7-01` } });
-  await expect.poll(() => [counted(bench, 'sent_total'), counted(bench, 'dropped_total')], { timeout: 120_000 }).toEqual([1, 0]);
+  await expect
+    .poll(() => [counted(bench, 'sent_total'), counted(bench, 'dropped_total')], { timeout: 120_000 })
+    .toEqual([1, 0]);
   await listen();
   expect(await entries(1)).toMatchObject([
     { lane: 'gray', trace_id: trace, route_id: 'test', request: { uri: '/get' }, response: { status: 200 } },
@@ -58,14 +65,25 @@ test('the first entry creates the topic, and has its key, lane and trace id', as
 });
 
 test('broker_list, the origin format, and acknowledgement by all replicas', async () => {
-  const config = { broker_list: { [kafka.host]: kafka.port }, name: 'kafka logger', producer_type: 'sync', required_acks: -1 };
+  const config = {
+    broker_list: { [kafka.host]: kafka.port },
+    name: 'kafka logger',
+    producer_type: 'sync',
+    required_acks: -1,
+  };
   const bench = await serve({ ...config, meta_format: 'origin' });
   await bench.send('/get', { headers: { host: '127.0.0.1:9080', accept: '*/*' } });
   expect(await texts(1)).toEqual(['GET /get HTTP/1.1\r\nhost: 127.0.0.1:9080\r\naccept: */*\r\n\r\n']);
 });
 
 test('a log_format for all routes', async () => {
-  const log_format = { host: '$host', '@timestamp': '$time_iso8601', client_ip: '$remote_addr', env: '$http_env', resp_content_type: '$sent_http_Content_Type' };
+  const log_format = {
+    host: '$host',
+    '@timestamp': '$time_iso8601',
+    client_ip: '$remote_addr',
+    env: '$http_env',
+    resp_content_type: '$sent_http_Content_Type',
+  };
   const bench = await serve({}, { settings: { plugin_metadata: { 'kafka-logger': { log_format } } } });
   await bench.send('/get', { headers: { env: 'dev' } });
   expect(await entries(1)).toEqual([
@@ -78,7 +96,8 @@ test('a log_format for all routes', async () => {
 
 test('a request body is logged on a condition', async () => {
   const bench = await serve({ include_req_body: true, include_req_body_expr: [['arg_log_body', '==', 'yes']] });
-  for (const path of ['/post?log_body=yes', '/post']) await bench.send(path, { method: 'POST', body: '{"env": "dev"}' });
+  for (const path of ['/post?log_body=yes', '/post'])
+    await bench.send(path, { method: 'POST', body: '{"env": "dev"}' });
   expect((await entries(2)).map(({ request }) => request.body)).toEqual(['{"env": "dev"}', undefined]);
 });
 
@@ -98,11 +117,19 @@ test.each(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'])('%s admits the right pass
 
 test('a dead broker in the list is passed over, and closing flushes every entry in order', async () => {
   const brokers = [await freePort(), kafka.port].map((port) => ({ host: kafka.host, port }));
-  const bench = await serve({ brokers, batch_max_size: 1000, inactive_timeout: 600, buffer_duration: 600, producer_batch_num: 40 });
+  const bench = await serve({
+    brokers,
+    batch_max_size: 1000,
+    inactive_timeout: 600,
+    buffer_duration: 600,
+    producer_batch_num: 40,
+  });
   await inParallel(100, 1, (i) => bench.send(`/${i}`));
   expect(counted(bench, 'pending')).toBe(100);
   await bench.close();
-  expect((await entries(100)).map(({ request }) => request.uri)).toEqual(Array.from({ length: 100 }, (_, i) => `/${i}`));
+  expect((await entries(100)).map(({ request }) => request.uri)).toEqual(
+    Array.from({ length: 100 }, (_, i) => `/${i}`),
+  );
 });
 
 test('while the broker is dead requests go on and memory is bounded; then delivery resumes', async () => {

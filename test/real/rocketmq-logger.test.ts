@@ -19,7 +19,10 @@ function* messagesIn(bytes) {
     const bodyEnd = at + 88 + bytes.readInt32BE(at + 84);
     const propertiesAt = bodyEnd + 1 + bytes[bodyEnd] + 2;
     const properties = bytes.toString('utf8', propertiesAt, at + bytes.readInt32BE(at)).split('\x02');
-    yield { text: bytes.toString('utf8', at + 88, bodyEnd), ...Object.fromEntries(properties.map((pair) => pair.split('\x01'))) };
+    yield {
+      text: bytes.toString('utf8', at + 88, bodyEnd),
+      ...Object.fromEntries(properties.map((pair) => pair.split('\x01'))),
+    };
   }
 }
 
@@ -27,9 +30,15 @@ async function stored(topic) {
   const connection = new Connection(rocketmq.broker, { timeoutMs: 60_000, login, tls: undefined }, () => undefined);
   const messages = [];
   for (const queueId of ['0', '1', '2', '3']) {
-    for (let queueOffset = '0'; ; ) {
+    for (let queueOffset = '0'; ;) {
       const fields = { consumerGroup: 'test', topic, queueId, queueOffset, maxMsgNums: '32', sysFlag: '4' };
-      const rest = { commitOffset: '0', suspendTimeoutMillis: '0', subscription: '*', subVersion: '0', expressionType: 'TAG' };
+      const rest = {
+        commitOffset: '0',
+        suspendTimeoutMillis: '0',
+        subscription: '*',
+        subVersion: '0',
+        expressionType: 'TAG',
+      };
       const answer = await connection.ask(PULL_MESSAGE, { ...fields, ...rest });
       if (answer.code !== 0) break;
       messages.push(...messagesIn(answer.body));
@@ -42,7 +51,9 @@ async function stored(topic) {
 
 async function untilStored(topic, count) {
   let messages;
-  await expect.poll(async () => (messages = await stored(topic)).length, { interval: 200, timeout: 120_000 }).toBe(count);
+  await expect
+    .poll(async () => (messages = await stored(topic)).length, { interval: 200, timeout: 120_000 })
+    .toBe(count);
   return messages;
 }
 
@@ -59,7 +70,8 @@ function serve(config, options = {}) {
   return servePlugins(scope, [pluginOf('rocketmq-logger', full)], { upstream: echoServer(), secrets, ...options });
 }
 
-const dropped = (bench, reason = 'failed') => metricSum(bench.metrics(), 'lanemesh_log_entries_dropped_total', { reason });
+const dropped = (bench, reason = 'failed') =>
+  metricSum(bench.metrics(), 'lanemesh_log_entries_dropped_total', { reason });
 
 beforeAll(async () => {
   const request = 'req -x509 -newkey rsa:2048 -nodes -keyout - -subj /CN=rocketmq -addext subjectAltName=IP:127.0.0.1';
@@ -71,7 +83,13 @@ afterEach(scope.close);
 afterAll(() => rocketmq?.stop());
 
 test('a signed entry reaches a new topic, with its key, tag and lane', async () => {
-  const bench = await serve({ topic: 'test2', name: 'rocketmq logger', key: 'key1', tag: '标签', include_req_body: true });
+  const bench = await serve({
+    topic: 'test2',
+    name: 'rocketmq logger',
+    key: 'key1',
+    tag: '标签',
+    include_req_body: true,
+  });
   await bench.send('/hello?ab=cd', { headers: { 'x-mse-tag': 'gray', 'content-length': '6' }, body: 'abcdef' });
   const [message] = await untilStored('test2', 1);
   expect(message).toMatchObject({ KEYS: 'key1', TAGS: '标签', lane: 'gray' });
@@ -86,9 +104,13 @@ test('the origin format, and a log_format for all routes', async () => {
   const log_format = { host: '$host', '@timestamp': '$time_iso8601', client_ip: '$remote_addr' };
   const settings = { plugin_metadata: { 'rocketmq-logger': { log_format } } };
   const request = { headers: { host: 'localhost', 'content-length': '6' }, body: 'abcdef' };
-  await (await serve({ topic: 'origin', meta_format: 'origin', include_req_body: true }, { settings })).send('/hello?ab=cd', request);
+  await (
+    await serve({ topic: 'origin', meta_format: 'origin', include_req_body: true }, { settings })
+  ).send('/hello?ab=cd', request);
   await (await serve({ topic: 'custom' }, { settings })).send('/hello', request);
-  expect((await untilStored('origin', 1))[0].text).toBe('GET /hello?ab=cd HTTP/1.1\r\nhost: localhost\r\ncontent-length: 6\r\n\r\nabcdef');
+  expect((await untilStored('origin', 1))[0].text).toBe(
+    'GET /hello?ab=cd HTTP/1.1\r\nhost: localhost\r\ncontent-length: 6\r\n\r\nabcdef',
+  );
   expect(JSON.parse((await untilStored('custom', 1))[0].text)).toEqual({
     ...{ host: 'localhost', client_ip: '127.0.0.1', route_id: 'test', lane: 'base' },
     '@timestamp': expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\+00:00$/),
@@ -97,7 +119,13 @@ test('the origin format, and a log_format for all routes', async () => {
 
 test('a dead name server is passed over, and closing flushes every entry', async () => {
   const nameserver_list = [`127.0.0.1:${await freePort()}`, rocketmq.nameServer];
-  const bench = await serve({ topic: 'many', nameserver_list, batch_max_size: 1000, inactive_timeout: 600, buffer_duration: 600 });
+  const bench = await serve({
+    topic: 'many',
+    nameserver_list,
+    batch_max_size: 1000,
+    inactive_timeout: 600,
+    buffer_duration: 600,
+  });
   await inParallel(100, 4, (i) => bench.send(`/${i}`));
   expect(await stored('many')).toEqual([]);
   await bench.close();

@@ -17,6 +17,6 @@ async function buildWithGo() {
 
 await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary()]);
 // In turn, because they share Maven's local repository.
-await kafkaClassPath(), rocketmqClassPath();
+(await kafkaClassPath(), rocketmqClassPath());
 await rocketmqClassPath();
 await springJars();

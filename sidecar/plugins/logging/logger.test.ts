@@ -14,12 +14,25 @@ afterEach(async () => {
   await scope.close();
 });
 
-const shipperOf = (send, more = {}) => ({ maxEntries: 100, maxBytes: 1 << 20, lingerMs: 0, send, close: async () => undefined, ...more });
+const shipperOf = (send, more = {}) => ({
+  maxEntries: 100,
+  maxBytes: 1 << 20,
+  lingerMs: 0,
+  send,
+  close: async () => undefined,
+  ...more,
+});
 
 /** The entry for one request, as a broker would get it. A later plugin adds a key and, when it is done, a field. */
 async function entryFor(config, path = '/', request = {}) {
   const sent = [];
-  const create = (parsed, context) => logger('kafka-logger', parsed, context, shipperOf(async (entries) => void sent.push(...entries)));
+  const create = (parsed, context) =>
+    logger(
+      'kafka-logger',
+      parsed,
+      context,
+      shipperOf(async (entries) => void sent.push(...entries)),
+    );
   const later = (flow, next) => {
     flow.exchange.request.headers.set('provider', 'hush');
     flow.exchange.onDone(() => (flow.logFields = { tokens: 7 }));
@@ -30,7 +43,13 @@ async function entryFor(config, path = '/', request = {}) {
     { name: 'later', load: async () => ({ plugin: { schema: z.object({}), create: () => ({ request: later }) } }) },
   ];
   const upstream = createServer((incoming, response) =>
-    incoming.resume().on('end', () => response.writeHead(200, { 'content-encoding': 'gzip', 'set-cookie': 's=hush' }).end(gzipSync('x'.repeat(500_000)))),
+    incoming
+      .resume()
+      .on('end', () =>
+        response
+          .writeHead(200, { 'content-encoding': 'gzip', 'set-cookie': 's=hush' })
+          .end(gzipSync('x'.repeat(500_000))),
+      ),
   );
   const bench = await servePlugins(scope, [pluginOf('logger', config), pluginOf('later')], { types, upstream });
   await bench.send(path, request);
@@ -39,20 +58,38 @@ async function entryFor(config, path = '/', request = {}) {
 }
 
 test('credentials are hidden in every format', async () => {
-  const headers = { authorization: 'hush', 'x-api-key': 'hush', cookie: 'session=hush; uid=7', own: 'hush', 'x-token-count': '3' };
+  const headers = {
+    authorization: 'hush',
+    'x-api-key': 'hush',
+    cookie: 'session=hush; uid=7',
+    own: 'hush',
+    'x-token-count': '3',
+  };
   const log_format = { a: '$http_authorization', b: '$cookie_session', c: '$cookie_uid', d: '$sent_http_set_cookie' };
   const config = { redact_headers: ['Own'], reveal_headers: ['x-token-count'] };
-  const texts = await Promise.all([{}, { meta_format: 'origin' }, { log_format }].map((form) => entryFor({ ...config, ...form }, '/', { headers })));
+  const texts = await Promise.all(
+    [{}, { meta_format: 'origin' }, { log_format }].map((form) => entryFor({ ...config, ...form }, '/', { headers })),
+  );
   expect(texts.join()).not.toContain('hush');
-  expect(JSON.parse(texts[0])).toMatchObject({ tokens: 7, request: { headers: { own: '[redacted]', 'x-token-count': '3' } } });
+  expect(JSON.parse(texts[0])).toMatchObject({
+    tokens: 7,
+    request: { headers: { own: '[redacted]', 'x-token-count': '3' } },
+  });
   expect(JSON.parse(texts[2])).toMatchObject({ tokens: 7, a: '[redacted]', c: '7' });
 });
 
 test('bodies are cut, and decompressed', async () => {
   const limits = { include_req_body: true, max_req_body_bytes: 3, include_resp_body: true, max_resp_body_bytes: 1000 };
   const post = { method: 'POST', body: 'abcdef' };
-  expect(JSON.parse(await entryFor(limits, '/', post))).toMatchObject({ request: { body: 'abc' }, response: { body: 'x'.repeat(1000) } });
-  const log_format = { body: '$request_body', line: '${request_method}: \\$$arg_n', a: { b: { c: { d: { status: '$status', e: { f: 'deep' } } } } } };
+  expect(JSON.parse(await entryFor(limits, '/', post))).toMatchObject({
+    request: { body: 'abc' },
+    response: { body: 'x'.repeat(1000) },
+  });
+  const log_format = {
+    body: '$request_body',
+    line: '${request_method}: \\$$arg_n',
+    a: { b: { c: { d: { status: '$status', e: { f: 'deep' } } } } },
+  };
   expect(JSON.parse(await entryFor({ log_format }, '/?n=5', post))).toEqual({
     ...{ body: 'abcdef', line: 'POST: $5', a: { b: { c: { d: { status: 200, e: {} } } } } },
     ...{ route_id: 'test', lane: 'base', tokens: 7 },
@@ -60,7 +97,13 @@ test('bodies are cut, and decompressed', async () => {
 });
 
 test.each([
-  [[['status', '>=', 200], ['arg_n', '==', 5]], true],
+  [
+    [
+      ['status', '>=', 200],
+      ['arg_n', '==', 5],
+    ],
+    true,
+  ],
   [[['status', '~=', 200]], false],
   [[['arg_absent', '<', 1]], false],
   [['OR', ['arg_n', 'in', [1, 2]], ['request_method', '~*', '^get']], true],
@@ -77,7 +120,14 @@ function batcherOf(options = {}, shipper = {}) {
     state.sends.push(entries.length);
     if (state.down) throw new Error('down');
   };
-  const defaults = { batchSize: 5, inactiveMs: 5000, durationMs: 12_000, retries: 0, retryDelayMs: 1000, maxPending: 100 };
+  const defaults = {
+    batchSize: 5,
+    inactiveMs: 5000,
+    durationMs: 12_000,
+    retries: 0,
+    retryDelayMs: 1000,
+    maxPending: 100,
+  };
   const onDropped = (count, reason) => state.dropped.push(`${count} ${reason}`);
   const batcher = new Batcher(shipperOf(send, shipper), { ...defaults, onSent() {}, onDropped, ...options });
   const add = (count, ms, value = Buffer.from('a')) => {

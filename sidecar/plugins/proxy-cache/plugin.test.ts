@@ -20,7 +20,13 @@ async function serve(config = {}, options = {}) {
   vi.useFakeTimers({ toFake: ['Date'] });
   const asked = [];
   const upstream = createServer((request, response) => {
-    const { status = 200, size = 0, hold, reset, ...headers } = Object.fromEntries(new URL(request.url, 'http://a').searchParams);
+    const {
+      status = 200,
+      size = 0,
+      hold,
+      reset,
+      ...headers
+    } = Object.fromEntries(new URL(request.url, 'http://a').searchParams);
     const body = String(asked.length + 1).padEnd(Number(size));
     const answer = () => response.writeHead(Number(status), { date: new Date().toUTCString(), ...headers }).end(body);
     asked.push(answer);
@@ -44,7 +50,10 @@ test.each([{ cache_strategy: 'disk' }, memory])('$cache_strategy: miss, hit, exp
 });
 
 test('no_cache and cache_bypass', async () => {
-  const { twice, status } = await serve({ no_cache: ['$arg_no_cache', '$http_no_cache', '$upstream_http_skip'], cache_bypass: ['$arg_bypass', '$http_bypass'] });
+  const { twice, status } = await serve({
+    no_cache: ['$arg_no_cache', '$http_no_cache', '$upstream_http_skip'],
+    cache_bypass: ['$arg_bypass', '$http_bypass'],
+  });
   expect(await twice('/anything?no_cache=1')).toBe('EXPIRED EXPIRED');
   expect(await twice('/anything?no_cache=0')).toBe('MISS HIT');
   expect(await twice('/anything', { headers: { no_cache: '1' } })).toBe('EXPIRED EXPIRED');
@@ -76,7 +85,13 @@ test('lanes and variants never mix, and a purge takes them all', async () => {
 
 test('nothing personal is kept', async () => {
   const { twice, status } = await serve(memory);
-  for (const query of ['set-cookie=a', 'cache-control=Private', 'cache-control=no-store', 'cache-control=no-cache', 'vary=*']) {
+  for (const query of [
+    'set-cookie=a',
+    'cache-control=Private',
+    'cache-control=no-store',
+    'cache-control=no-cache',
+    'vary=*',
+  ]) {
     expect(await twice(`/?${query}`), query).toBe('MISS MISS');
   }
   const user = { headers: { authorization: 'Bearer a' } };
@@ -86,9 +101,17 @@ test('nothing personal is kept', async () => {
 });
 
 test('methods, statuses, hidden headers, conditions and who may purge', async () => {
-  const config = { cache_method: ['GET', 'HEAD', 'POST'], cache_http_status: [200], hide_cache_headers: true, purge_from: ['10.0.0.0/8'] };
+  const config = {
+    cache_method: ['GET', 'HEAD', 'POST'],
+    cache_http_status: [200],
+    hide_cache_headers: true,
+    purge_from: ['10.0.0.0/8'],
+  };
   const { twice, send, status } = await serve(config);
-  expect([await twice('/', { method: 'POST', body: 'a' }), await status('/', { method: 'POST', body: 'b' })]).toEqual(['MISS HIT', 'MISS']);
+  expect([await twice('/', { method: 'POST', body: 'a' }), await status('/', { method: 'POST', body: 'b' })]).toEqual([
+    'MISS HIT',
+    'MISS',
+  ]);
   expect([await twice('/', { method: 'PUT' }), await twice('/?status=404')]).toEqual(['BYPASS BYPASS', 'MISS MISS']);
   const path = '/?cache-control=max-age=60&etag=%22a%22&size=5';
   expect(await send(path, { headers: { 'if-none-match': 'W/"a"' } })).toMatchObject({ status: 304, text: '' });
@@ -100,15 +123,23 @@ test('methods, statuses, hidden headers, conditions and who may purge', async ()
 
 test('a chunked POST that is too large to key still arrives whole', async () => {
   const { send } = await serve({ ...memory, cache_method: ['POST'] }, { upstream: echoServer() });
-  for (const [size, status] of [[300_000, 'MISS'], [1_500_000, 'BYPASS']]) {
-    const answer = await send('/', { method: 'POST', headers: { 'transfer-encoding': 'chunked' }, body: 'x'.repeat(size) });
+  for (const [size, status] of [
+    [300_000, 'MISS'],
+    [1_500_000, 'BYPASS'],
+  ]) {
+    const answer = await send('/', {
+      method: 'POST',
+      headers: { 'transfer-encoding': 'chunked' },
+      body: 'x'.repeat(size),
+    });
     expect([answer.headers['apisix-cache-status'], answer.json().body.length]).toEqual([status, size]);
   }
 });
 
 test('cache_control follows the directives of both sides', async () => {
   const { twice, status, send } = await serve({ ...memory, cache_control: true });
-  for (const query of ['', 'expires=0', 'cache-control=max-age=5&age=5']) expect(await twice(`/?${query}`)).toBe('MISS MISS');
+  for (const query of ['', 'expires=0', 'cache-control=max-age=5&age=5'])
+    expect(await twice(`/?${query}`)).toBe('MISS MISS');
   const path = '/?cache-control=max-age=100';
   const asking = (directive, target = path) => status(target, { headers: { 'cache-control': directive } });
   expect([await twice(path), await twice('/?cache-control=max-age=0,s-maxage=60')]).toEqual(['MISS HIT', 'MISS HIT']);
@@ -116,7 +147,11 @@ test('cache_control follows the directives of both sides', async () => {
   expect(await asking('max-stale=20')).toBe('HIT');
   expect(await asking('max-stale', '/?cache-control=max-age=0,s-maxage=60')).toBe('EXPIRED');
   expect((await send(path, { headers: { 'cache-control': 'only-if-cached' } })).status).toBe(504);
-  expect([await asking('no-cache'), await asking('min-fresh=50'), await asking('min-fresh=200')]).toEqual(['BYPASS', 'HIT', 'EXPIRED']);
+  expect([await asking('no-cache'), await asking('min-fresh=50'), await asking('min-fresh=200')]).toEqual([
+    'BYPASS',
+    'HIT',
+    'EXPIRED',
+  ]);
   later(20);
   expect([await asking('max-age=30'), await asking('max-age=10')]).toEqual(['HIT', 'EXPIRED']);
   await send(path, { method: 'DELETE' });
@@ -138,12 +173,17 @@ test.each([
 });
 
 const filesIn = (folder) =>
-  readdirSync(folder, { recursive: true }).filter((name) => name.includes('.cache')).map((name) => join(folder, name));
+  readdirSync(folder, { recursive: true })
+    .filter((name) => name.includes('.cache'))
+    .map((name) => join(folder, name));
 
 test.each(['disk', 'memory'])('a %s zone keeps to its size, and drops what was least used', async (cache_strategy) => {
   const stateDir = scope.folder();
   const zones = [{ name: 'small', [`${cache_strategy}_size`]: '90k' }];
-  const bench = await serve({ cache_strategy, cache_zone: 'small' }, { stateDir, settings: { apisix: { proxy_cache: { zones } } } });
+  const bench = await serve(
+    { cache_strategy, cache_zone: 'small' },
+    { stateDir, settings: { apisix: { proxy_cache: { zones } } } },
+  );
   for (let i = 0; i < 8; i++) for (const name of [i, 'hot']) await bench.send(`/${name}?size=20000`);
   expect(await bench.twice('/?size=200000')).toBe('MISS MISS');
   expect([await bench.status('/hot?size=20000'), await bench.status('/0?size=20000')]).toEqual(['HIT', 'MISS']);
@@ -165,7 +205,10 @@ test('the disk survives a restart; drafts, cut files and other formats do not', 
 
   const second = await serve({}, { stateDir });
   expect(filesIn(stateDir)).toEqual([good]);
-  expect(await second.send(paths[0])).toMatchObject({ text: '1'.padEnd(300_000), headers: { 'apisix-cache-status': 'HIT' } });
+  expect(await second.send(paths[0])).toMatchObject({
+    text: '1'.padEnd(300_000),
+    headers: { 'apisix-cache-status': 'HIT' },
+  });
   expect(await (await serve({}, { stateDir })).status(paths[0]), 'another process has its own folder').toBe('MISS');
   truncateSync(good, 10);
   expect(await second.status(paths[0])).toBe('MISS');

@@ -21,9 +21,13 @@ function readAll(bytes, size) {
 }
 
 test('frames are read back however they are cut', () => {
-  const property = fc.property(fc.array(command, { maxLength: 3 }), fc.integer({ min: 1, max: 400 }), (commands, size) => {
-    expect(readAll(Buffer.concat(commands.map(encodeFrame)), size)).toEqual(commands);
-  });
+  const property = fc.property(
+    fc.array(command, { maxLength: 3 }),
+    fc.integer({ min: 1, max: 400 }),
+    (commands, size) => {
+      expect(readAll(Buffer.concat(commands.map(encodeFrame)), size)).toEqual(commands);
+    },
+  );
   fc.assert(property, runs);
 });
 
