@@ -38,6 +38,12 @@ export class Origin {
     return new Http2Call((this.http2 ??= new Http2Pool(this.address, this.options)), request, body, receiver);
   }
 
+  /** Sends no new call on a connection that is waiting for one. Calls under way go on. */
+  retire(): void {
+    this.http1?.retire();
+    this.http2?.retire();
+  }
+
   /** Breaks every connection, and so fails every call. */
   sever(): void {
     this.http1?.sever();

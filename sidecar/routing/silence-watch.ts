@@ -6,33 +6,41 @@ import type { Endpoint } from './endpoint.js';
 const SILENCE_MS = 1000;
 /** An instance that is there but has nothing to say, as on a long poll, is checked this seldom. */
 const RECHECK_MS = 10_000;
+/** A connection that takes longer than this to make is reason to trust the open ones no more. */
+const DOUBT_MS = 250;
 
 /**
  * Notices an instance that has been cut off. Its open connections raise no error for minutes, so when it has requests
- * and answers none, a new connection is tried. If that gets no reply the instance is ejected; if a second gets none
- * either, the requests on it are ended, and replayed elsewhere where that is safe.
+ * and answers none, a new connection is tried. While that gets no reply, new requests need new connections too, since
+ * a request that was never sent can always go elsewhere. If it times out the instance is ejected; if a second does as
+ * well, the requests on it are ended, and replayed elsewhere where that is safe.
  */
 export class SilenceWatch implements Sweepable {
   private sweeping = false;
   private checking = false;
   private answered = false;
+  /** A request has had no answer. It counts even when its client has given up, as one with a short deadline does. */
+  private owed = false;
   private patienceMs = SILENCE_MS;
 
   constructor(private readonly endpoint: Endpoint) {}
 
   asked(): void {
-    if (this.endpoint.active === 1 || this.patienceMs > SILENCE_MS) this.patienceMs = SILENCE_MS;
+    this.owed = true;
+    if (this.patienceMs > SILENCE_MS) this.patienceMs = SILENCE_MS;
     if (!this.sweeping) startSweeping(this);
     this.sweeping = true;
   }
 
   heard(): void {
     this.answered = true;
+    this.owed = false;
     this.patienceMs = SILENCE_MS;
   }
 
   sweep(): void {
-    if (this.endpoint.active === 0) {
+    if (this.endpoint.active === 0 && !this.owed) {
+      this.patienceMs = SILENCE_MS;
       this.sweeping = false;
       stopSweeping(this);
     } else if (!this.checking && (this.patienceMs -= SWEEP_MS) < 0) {
@@ -42,10 +50,19 @@ export class SilenceWatch implements Sweepable {
 
   private async check(): Promise<void> {
     this.checking = true;
-    this.answered = false;
-    if (await this.silent()) {
-      this.endpoint.refused();
-      if (await this.silent()) this.endpoint.origin.sever();
+    this.answered = this.owed = false;
+    const { endpoint } = this;
+    const doubt = setTimeout(() => this.answered || endpoint.origin.retire(), DOUBT_MS);
+    const silent = await this.silent();
+    clearTimeout(doubt);
+    if (silent) {
+      endpoint.origin.retire();
+      endpoint.refused();
+      if (await this.silent()) {
+        // The first ejection has run out by now, and what is replayed must not come back here.
+        endpoint.refused();
+        endpoint.origin.sever();
+      }
     }
     if (this.patienceMs < 0) this.patienceMs = RECHECK_MS;
     this.checking = false;

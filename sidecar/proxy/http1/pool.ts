@@ -61,6 +61,10 @@ export class Http1Pool implements Keeper, Sweepable {
     return oldest !== undefined;
   }
 
+  retire(): void {
+    for (const connection of [...this.idle]) connection.destroy();
+  }
+
   sever(): void {
     for (const socket of this.sockets) socket.destroy();
   }

@@ -52,6 +52,10 @@ export class Http2Pool implements Sweepable {
     return (this.connecting ??= this.connect().finally(() => (this.connecting = undefined)));
   }
 
+  retire(): void {
+    for (const lease of this.leases) lease.requests = this.maxRequests;
+  }
+
   sever(): void {
     for (const { session } of this.leases) session.destroy(new Error('the upstream is cut off'));
   }
