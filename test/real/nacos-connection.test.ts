@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { createServer as createTlsServer } from 'node:tls';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { log, logLevels, messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
@@ -200,4 +201,32 @@ test('heartbeats over HTTP leave an instance as it was registered', async () => 
   await store.register(gray);
   await expect.poll(() => door.requests.match(/PUT \S+\/beat/g)?.length).toBeGreaterThan(2);
   expect(await store.instances()).toEqual([gray]);
+});
+
+// Only over gRPC does an instance go with its connection.
+test('holds a sidecar that lost its connection while the server stalled, but not one that left in order', async () => {
+  const door = await frontDoor();
+  const url = withOptions(inNewGroups(`nacos://${user}@${nacos.address}`), { settle: 600 });
+  const [seen, prompt, late] = [
+    await watch(url),
+    await open(url),
+    await open(url.replace(nacos.address, door.address)),
+  ];
+  const [leaving, lost] = [1, 2].map((port) => instance({ port, sidecar: { id: `s${port}`, service: 'web' } }));
+  await prompt.reserve(leaving);
+  const registration = await prompt.register(leaving);
+  await late.register(lost);
+  const ports = () => seen.of('web')?.map(({ port }) => port);
+  await expect.poll(ports).toEqual([1, 2]);
+
+  nacos.signal('SIGSTOP');
+  // A stall is a call that waits for three seconds.
+  const stalled = Promise.all([seen.store.instances(), sleep(3500).then(() => nacos.signal('SIGCONT'))]);
+  door.cut();
+  await stalled;
+  await expect.poll(() => prompt.instances()).toHaveLength(1);
+  await registration.deregister();
+  await expect.poll(() => seen.of('web')).toContainEqual({ ...leaving, healthy: false });
+  await prompt.close();
+  await expect.poll(ports).toEqual([2]);
 });

@@ -15,6 +15,7 @@ const grpc = createRequire(import.meta.url)('@grpc/grpc-js') as typeof Grpc;
 const CONNECT_TIMEOUT_MS = 5000;
 /** Nacos suspects a client after 20 s of silence. */
 const HEALTH_CHECK_MS = 6000;
+const STALL_MS = 3000;
 const NOT_REGISTERED = 301;
 
 interface Answer {
@@ -25,6 +26,7 @@ interface Answer {
 
 /** One TCP connection to Nacos's gRPC port: calls go one way, and pushes come back on a stream. */
 export class GrpcConnection {
+  stalledAt = 0;
   private readonly client: Grpc.Client;
   private readonly target: string;
   private readonly clientIp = ownAddress();
@@ -107,6 +109,7 @@ export class GrpcConnection {
       const { signal } = this.life;
       signal.throwIfAborted();
       const body = { ...fields, requestId: String(++this.lastId) };
+      const stall = setTimeout(() => (this.stalledAt = Date.now()), STALL_MS).unref();
       const cancel = () => call.cancel();
       const call = this.client.makeUnaryRequest(
         '/Request/request',
@@ -115,6 +118,7 @@ export class GrpcConnection {
         { type, body, headers, clientIp: this.clientIp },
         { deadline: Date.now() + timeoutMs },
         (error, answer) => {
+          clearTimeout(stall);
           signal.removeEventListener('abort', cancel);
           if (error) {
             reject(signal.aborted ? (signal.reason as Error) : this.explain(error));

@@ -42,6 +42,10 @@ class GrpcSession implements Session {
     return this;
   }
 
+  get stalledAt(): number {
+    return this.connection.stalledAt;
+  }
+
   end(cause: Error): void {
     this.life.abort(cause);
   }

@@ -5,7 +5,7 @@ import type { ListedService } from './catalog.js';
 import { repeat } from './link.js';
 import type { NacosOptions } from './nacos-url.js';
 import { NEW_SERVICES, noticeBoard } from './notices.js';
-import type { Members } from './records.js';
+import type { Member, Members } from './records.js';
 import { ServiceView } from './service-view.js';
 import { pause, serviceId } from './session.js';
 import type { Host, ServiceName, Session } from './session.js';
@@ -34,6 +34,7 @@ export class InstanceWatch {
   private timer: NodeJS.Timeout | undefined;
   private timerMs = Infinity;
   private renewed = Date.now();
+  private reconnectedAt = 0;
 
   constructor(
     private readonly options: NacosOptions,
@@ -44,6 +45,7 @@ export class InstanceWatch {
 
   /** Resolves once the session has given a whole picture, if it ever does. */
   follow(session: Session): Promise<void> {
+    if (this.whole) this.reconnectedAt = Date.now();
     // A server that restarted lists nothing until its clients return, so only an instance that it has listed can leave.
     for (const subscription of this.subscriptions.values()) {
       const held = [...subscription.members].map(([address, member]) => [address, { ...member, held: true }] as const);
@@ -132,11 +134,25 @@ export class InstanceWatch {
     await forEachAtOnce([...due], async (subscription) => {
       await session.subscribe(subscription.service, (hosts) => {
         if (session.signal.aborted || this.subscriptions.get(serviceId(subscription.service)) !== subscription) return;
+        const listed = membersOf(this.options, subscription.service, hosts);
         const held = [...subscription.members].filter(([, { held }]) => held);
-        this.setMembers(subscription, new Map([...held, ...membersOf(this.options, subscription.service, hosts)]));
+        const dropped = this.dropped(session, subscription.members, listed);
+        if (dropped.length > 0) void this.settle(session);
+        this.setMembers(subscription, new Map([...held, ...dropped, ...listed]));
       });
       subscription.session = session;
     });
+  }
+
+  /**
+   * A sidecar that stops turns unhealthy first. One that vanishes soon after trouble with the server has more likely lost
+   * its connection in the same trouble, and is about to register again, so it is held.
+   */
+  private dropped(session: Session, before: Members, listed: Members): [string, Member][] {
+    if (Date.now() - Math.max(this.reconnectedAt, session.stalledAt ?? 0) >= this.options.settleMs) return [];
+    return [...before]
+      .filter(([address, { held, instance }]) => !held && instance.sidecar && instance.healthy && !listed.has(address))
+      .map(([address, member]) => [address, { ...member, held: true }]);
   }
 
   private async settle(session: Session): Promise<void> {

@@ -40,6 +40,8 @@ export interface Session {
   /** Aborted, with the cause, when contact is lost. */
   readonly signal: AbortSignal;
   end(cause: Error): void;
+  /** When the server last kept a call waiting for seconds. Given where instances go with their connections. */
+  readonly stalledAt?: number;
 
   /** One page of a group's service names, counted from 1. */
   list(group: string, page: number, pageSize: number): Promise<string[]>;
