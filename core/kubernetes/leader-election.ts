@@ -61,7 +61,7 @@ export class LeaderElection {
     if (!this.term) return;
     this.resign();
     try {
-      const signal = AbortSignal.timeout(this.leaseMs / 3);
+      const signal = AbortSignal.timeout(Math.ceil(this.leaseMs / 3));
       const lease = await this.api.find<Lease>(this.path, signal);
       if (lease?.spec?.holderIdentity !== this.identity) return;
       await this.api.replace(this.path, { ...lease, spec: { ...lease.spec, holderIdentity: '' } }, signal);
@@ -76,7 +76,7 @@ export class LeaderElection {
     while (!signal.aborted) {
       const began = performance.now();
       try {
-        if (await this.claim(AbortSignal.timeout(this.leaseMs / 3))) this.extend(began);
+        if (await this.claim(AbortSignal.timeout(Math.ceil(this.leaseMs / 3)))) this.extend(began);
         else this.resign();
         complaint = '';
       } catch (error) {
