@@ -105,6 +105,8 @@ function readFamily(
   for (const [name, key] of Object.entries(family.keys)) {
     const text = find(name)?.text ?? key.default;
     try {
+      // An escape in YAML or JSON can write one, and it has no encoding in a URL or a header.
+      if (/\p{Surrogate}/u.test(text ?? '')) throw new Error('holds half of a surrogate pair, which is no character');
       values[name] = text === undefined ? undefined : key.type.parse(text, namespace);
     } catch (error) {
       refuse(at(name), messageOf(error));
