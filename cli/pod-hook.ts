@@ -26,7 +26,7 @@ export const command = defineCommand({
   },
   operands: 'await-start|leave',
   async run({ admin, timeout }, [hook]) {
-    const signal = AbortSignal.timeout(timeout);
+    const signal = AbortSignal.timeout(Math.ceil(timeout));
     if (hook === 'leave') {
       if (await succeeds(admin, 'POST', '/leave', signal)) return;
       throw new UserError(`the sidecar at ${formatAddress(admin)} did not answer`);
