@@ -11,7 +11,7 @@ export default defineConfig({
         test: {
           name: 'quick',
           include: ['**/*.test.ts'],
-          exclude: [...exclude, 'test/real/**'],
+          exclude: [...exclude, 'test/real/**', 'test/faults/**'],
           hookTimeout: 120_000,
           ...waiting(120),
         },
@@ -25,6 +25,15 @@ export default defineConfig({
           hookTimeout: 3_600_000,
           fileParallelism: false,
           ...waiting(600),
+        },
+      },
+      {
+        test: {
+          name: 'faults',
+          include: ['test/faults/**/*.test.ts'],
+          exclude,
+          hookTimeout: 3_600_000,
+          ...waiting(1200),
         },
       },
     ],

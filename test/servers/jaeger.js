@@ -22,10 +22,11 @@ export async function jaegerBinary() {
  * Starts Jaeger, on loopback or on a host of a private network. `otlpHttpUrl` and `otlpGrpcUrl` are for senders on
  * that network; `queryUrl` reaches the query API (`/api/traces?service=`) from this process.
  */
-export async function startJaeger({ host = loopback } = {}) {
+export async function startJaeger({ host = loopback, otlpHttpPort = undefined } = {}) {
   const binary = await jaegerBinary();
   const { folder, remove } = scratchFolder('jaeger');
-  const [otlpHttp, otlpGrpc, queryHttp, queryGrpc] = await Promise.all([1, 2, 3, 4].map(() => freePort()));
+  const otlpHttp = otlpHttpPort ?? (await freePort());
+  const [otlpGrpc, queryHttp, queryGrpc] = await Promise.all([1, 2, 3].map(() => freePort()));
   const at = (port) => ({ endpoint: `${host.ipv4}:${port}` });
   const config = {
     service: {

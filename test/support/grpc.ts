@@ -33,12 +33,13 @@ export async function grpcServer(scope, handlers) {
   return { server, port };
 }
 
-export function grpcClient(scope, port, authority) {
+export function grpcClient(scope, port, authority, settings = {}) {
   const Client = makeGenericClientConstructor(talk, 'Talk');
   const options = {
     'grpc.default_authority': authority,
     'grpc.use_local_subchannel_pool': 1,
     'grpc.enable_http_proxy': 0,
+    ...settings,
   };
   const client = new Client(`127.0.0.1:${port}`, credentials.createInsecure(), options);
   scope.defer(() => client.close());
