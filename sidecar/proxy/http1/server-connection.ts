@@ -1,4 +1,4 @@
-import type { Duplex } from 'node:stream';
+import { Duplex, Readable } from 'node:stream';
 import type { Peer } from '../exchange.js';
 import { fail, Failure } from '../failure.js';
 import type { Headers } from '../headers.js';
@@ -154,8 +154,10 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
       .off('drain', this.onDrain)
       .off('close', this.onClose);
     const early = this.reader.restart();
-    if (early && !socket.readableEnded) socket.unshift(early);
     this.reader.close();
+    // A stream that has ended takes nothing back.
+    if (early && socket.readableEnded) return Duplex.from({ readable: Readable.from(early), writable: socket });
+    if (early) socket.unshift(early);
     return socket;
   }
 
@@ -216,9 +218,13 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
       return true;
     }
     if (this.refusal) this.writer.send(failureMessage(this.refusal));
-    if (this.refusal || this.clientEnded || (this.shuttingDown && !this.arriving && !this.reader.midHead))
-      this.finish();
+    if (this.refusal || this.clientEnded || (this.shuttingDown && !this.receiving)) this.finish();
     return false;
+  }
+
+  /** Whether a request is on its way in. A connection's first bytes wait in the socket, where the sniffer put them back. */
+  private get receiving(): boolean {
+    return this.arriving !== undefined || this.reader.midHead || this.socket.readableLength > 0;
   }
 
   private passOnHalfClose(): void {
