@@ -7,6 +7,7 @@ import type { Http1Call } from './call.js';
 import type { ReadBuffers } from './read-buffers.js';
 import { ResponseReader } from './response-reader.js';
 import type { ResponseEvents } from './response-reader.js';
+import { readOnAfterReset } from './read-on.js';
 import { requestHead } from './serialize.js';
 import { Writer } from './writer.js';
 
@@ -35,6 +36,7 @@ export class ClientConnection implements ResponseEvents {
   private responseEnded = false;
   private reading = false;
   private paused = false;
+  private wasReset = false;
 
   constructor(
     private readonly socket: Socket,
@@ -43,6 +45,12 @@ export class ClientConnection implements ResponseEvents {
   ) {
     this.writer = new Writer(socket);
     socket.on('end', this.onEnd).on('drain', this.onDrain).on('close', this.onClose);
+    // A connection with no buffers may become a tunnel, which must hear of every error.
+    if (!buffers) return;
+    readOnAfterReset(socket, () => {
+      this.wasReset = true;
+      this.reusable = false;
+    });
   }
 
   send(call: Http1Call): void {
@@ -73,7 +81,7 @@ export class ClientConnection implements ResponseEvents {
   private readonly onEnd = (): void => {
     this.reusable = false;
     this.keeper.forget(this, !this.call);
-    this.reader.finish();
+    if (!this.wasReset) this.reader.finish();
     this.broken();
   };
 
@@ -129,6 +137,12 @@ export class ClientConnection implements ResponseEvents {
     this.socket.resume();
   }
 
+  /** For a connection with no call. The end of its last request may still be on its way out. */
+  close(): void {
+    this.writer.flush();
+    this.socket.destroySoon();
+  }
+
   destroy(): void {
     this.detachCall();
     this.keeper.forget(this, false);
@@ -139,26 +153,23 @@ export class ClientConnection implements ResponseEvents {
   private broken(): void {
     const error: NodeJS.ErrnoException | null = this.socket.errored;
     const cause = error?.code ?? 'the connection closed';
-    this.fail(this.requests > 1 && !this.answered ? 'stale' : 'reset', cause);
+    if (this.requests <= 1 || this.answered) this.fail('reset', cause);
+    // The close may be read in the very turn that took the connection from the pool, with the request still unwritten.
+    else this.fail('stale', cause, !this.writer.retract());
   }
 
-  private fail(fault: CallFault, message: string): void {
+  private fail(fault: CallFault, message: string, delivered = true): void {
     const receiver = this.call?.takeReceiver();
     this.destroy();
-    receiver?.fail(new CallError(fault, message));
+    receiver?.fail(new CallError(fault, message, delivered));
   }
 
   /** Only after the whole read is parsed: bytes beyond the response must never be taken for the next one. */
   private releaseIfDone(): void {
     if (!this.call || this.reading || !this.responseEnded || !this.requestEnded) return;
     this.detachCall();
-    if (this.reusable && !this.reader.inHead) {
-      this.keeper.keep(this);
-      return;
-    }
-    // The end of the request may still be on its way out.
-    this.writer.flush();
-    this.socket.destroySoon();
+    if (this.reusable && !this.reader.inHead) this.keeper.keep(this);
+    else this.close();
   }
 
   private detachCall(): void {

@@ -72,7 +72,7 @@ export class Http1Pool implements Keeper, Sweepable {
   keep(connection: ClientConnection): void {
     const worn = connection.requests >= (this.options.maxRequestsPerConnection ?? Infinity);
     if (worn || this.idle.length >= MAX_IDLE) {
-      connection.destroy();
+      connection.close();
       return;
     }
     connection.idleMs = 0;

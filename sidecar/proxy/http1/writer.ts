@@ -67,7 +67,6 @@ export class Writer implements Flushable {
   end(trailers: Headers | undefined): void {
     if (this.framing === 'chunked') this.send(trailers ? `0\r\n${fieldLines(trailers)}\r\n` : '0\r\n\r\n');
     this.framing = 0;
-    this.messageAt = -1;
   }
 
   /** Takes the present message back, if none of it has been written. */
