@@ -7,9 +7,9 @@ import type { Headers } from '../headers.js';
 import { isGrpc } from '../message.js';
 import type { BodySink, RequestHead, Source } from '../message.js';
 import type { RequestBody } from '../request-body.js';
-import { END_STREAM, fromRaw, REFUSED_STREAM, sendFields } from './fields.js';
+import { CANCEL, END_STREAM, fromRaw, REFUSED_STREAM, sendFields } from './fields.js';
 import type { Http2Pool, Lease } from './pool.js';
-import { endStream, readStream } from './stream-body.js';
+import { endedByPeer, endStream, readStream, watchEnd } from './stream-body.js';
 
 const ABORTED = AbortSignal.abort();
 
@@ -97,14 +97,16 @@ export class Http2Call implements Call, BodySink, Source {
       this.receiver?.start({ status: fields[':status'] ?? 502, headers: fromRaw(raw) }, this);
       if (flags & END_STREAM) this.finish(undefined);
     });
+    watchEnd(stream);
     readStream(
       stream,
       (chunk) => this.receiver?.write(chunk) ?? true,
-      (trailers) => this.started && this.finish(trailers),
+      (trailers) => this.started && endedByPeer(stream) && this.finish(trailers),
     );
     stream.on('drain', () => body?.resume()).on('error', () => undefined);
     stream.on('close', () => {
       lease.streams--;
+      if (stream.rstCode === CANCEL) pool.noteReset(lease);
       body?.unpipe(this);
       if (this.receiver) this.fail(this.whyClosed(stream, reused && lease.session.destroyed));
     });

@@ -13,12 +13,15 @@ const MAX_HEADER_BYTES = 256 * 1024;
 const USUAL_STREAMS = 100;
 /** Stream ids run out at 2^31, and each request uses two. */
 const MAX_REQUESTS = 1e9;
+/** Servers take many resets for an attack, and break the session with all its calls: nghttp2, and so Node, at 1,000. */
+const MAX_RESETS = 500;
 
 export interface Lease {
   session: ClientHttp2Session;
   streams: number;
   maxStreams: number;
   requests: number;
+  resets: number;
   idleMs: number;
 }
 
@@ -60,6 +63,11 @@ export class Http2Pool implements Sweepable {
     for (const { session } of this.leases) session.destroy(new Error('the upstream is cut off'));
   }
 
+  /** A session on which many calls were cancelled takes no new ones, and closes after the last. */
+  noteReset(lease: Lease): void {
+    if (++lease.resets >= MAX_RESETS) lease.requests = this.maxRequests;
+  }
+
   sweep(): void {
     for (const lease of this.leases) {
       lease.idleMs = lease.streams > 0 ? 0 : lease.idleMs + SWEEP_MS;
@@ -79,7 +87,7 @@ export class Http2Pool implements Sweepable {
       ...sessionOptions(MAX_HEADER_BYTES, { enablePush: false }),
       createConnection: () => socket,
     });
-    const lease = { session, streams: 0, maxStreams: USUAL_STREAMS, requests: 0, idleMs: 0 };
+    const lease = { session, streams: 0, maxStreams: USUAL_STREAMS, requests: 0, resets: 0, idleMs: 0 };
     session.on('error', () => undefined);
     session.on('remoteSettings', ({ maxConcurrentStreams = USUAL_STREAMS }: Settings) => {
       lease.maxStreams = Math.max(maxConcurrentStreams, 1);

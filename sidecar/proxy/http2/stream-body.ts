@@ -1,4 +1,5 @@
 import type { Http2Stream } from 'node:http2';
+import { Readable } from 'node:stream';
 import type { Headers } from '../headers.js';
 import { fromRaw, INTERNAL_ERROR, sendFields } from './fields.js';
 
@@ -34,4 +35,24 @@ export function endStream(stream: Http2Stream, trailers: Headers | undefined): v
     }
   });
   stream.end();
+}
+
+const ENDED_BY_PEER = Symbol('ended by its peer');
+type Watched = Http2Stream & { [ENDED_BY_PEER]?: boolean };
+
+function push(this: Watched, chunk: Buffer | null): boolean {
+  if (chunk === null) this[ENDED_BY_PEER] ??= !this.closed && !this.destroyed;
+  return Readable.prototype.push.call(this, chunk);
+}
+
+/**
+ * A stream that is reset with NO_ERROR, or whose connection is reset after a GOAWAY, ends in Node just as a whole one
+ * does. The one difference is that it is closed before it is ended. Call this on a stream that has just been made.
+ */
+export function watchEnd(stream: Http2Stream): void {
+  stream.push = push;
+}
+
+export function endedByPeer(stream: Watched): boolean {
+  return stream[ENDED_BY_PEER] === true;
 }
