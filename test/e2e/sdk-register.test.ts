@@ -75,6 +75,18 @@ const httpsServer = `
   options.pskCallback = () => ({ psk, identity: 'test' });
   withLane('gray', () => get(options, (response) => response.on('data', (lane) => (console.log(String(lane)), process.exit()))));`;
 
+// Node does not export the Agent of its own undici, but its default dispatcher is one.
+const fullPool = `
+  import { createServer } from 'node:http';
+  import { withLane } from 'lanemesh/sdk';
+  const server = createServer((request, response) => response.end(request.headers['x-mse-tag'] ?? 'none'));
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  new Headers();
+  const dispatcher = new globalThis[Symbol.for('undici.globalDispatcher.1')].constructor({ connections: 2 });
+  const ask = async () => (await fetch('http://127.0.0.1:' + server.address().port, { dispatcher })).text();
+  console.log(String(await Promise.all([withLane('gray', ask), withLane('blue', ask), ask(), withLane('red', ask)])));
+  process.exit();`;
+
 const scope = new Scope();
 let cwd, echoes;
 
@@ -83,6 +95,7 @@ beforeAll(async () => {
     ...entries('express'),
     ...entries('fastify'),
     'tracer.cjs': tracer,
+    'full-pool.js': fullPool,
     'http2.js': http2Server,
     'https.js': httpsServer,
     'esm-hook.js': esmHook,
@@ -160,6 +173,7 @@ describe.each([
 });
 
 test.each([
+  ['full-pool.js', 'gray,blue,none,red'],
   ['http2.js', 'gray,base'],
   ['https.js', 'gray'],
   ['upgrade.js', 'gray'],
