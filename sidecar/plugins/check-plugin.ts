@@ -21,13 +21,15 @@ export interface CheckOptions {
   sourceText?: SourceText;
   /** Whether a credential may be written out, as it may in a file that never reaches the store. */
   literals?: boolean;
+  /** Whether the config is about to run, and so is past `checkBeforeStoring`. */
+  starting?: boolean;
   types?: readonly PluginType[];
 }
 
 /** Checks a Plugin's type and config. It imports that one plugin, and looks up no credential. */
 export async function checkPlugin(
   { spec }: Plugin,
-  { sourceText, literals = false, types = pluginTypes }: CheckOptions = {},
+  { sourceText, literals = false, starting = false, types = pluginTypes }: CheckOptions = {},
 ): Promise<CheckedPlugin> {
   const type = types.find(({ name }) => name === spec.type);
   if (!type) {
@@ -38,8 +40,12 @@ export async function checkPlugin(
   const { plugin: definition } = await type.load();
   const parse = () => parseFields(definition.schema, spec.config, { at: ['spec', 'config'], sourceText });
   const { value, input, problems } = literals ? parse() : refusingLiterals(parse);
-  const misplaced = problems.length > 0 ? [] : (definition.checkTargets?.(value, spec.targets) ?? []);
-  problems.push(...misplaced.map(({ path, message }) => ({ path: ['spec', 'config', ...path], message })));
+  if (problems.length > 0) return { problems };
+  const further = [
+    ...(definition.checkTargets?.(value, spec.targets) ?? []),
+    ...(starting ? [] : (definition.checkBeforeStoring?.(value) ?? [])),
+  ];
+  problems.push(...further.map(({ path, message }) => ({ path: ['spec', 'config', ...path], message })));
   if (problems.length > 0) return { problems };
   return { problems, config: input as Plugin['spec']['config'], parsed: { definition, config: value } };
 }

@@ -119,6 +119,7 @@ export class PluginHost {
     const { problems, parsed, config } = await checkPlugin(resource, {
       sourceText,
       literals: fromFile,
+      starting: true,
       types: this.types,
     });
     if (!parsed) throw new UserError(problems.map(({ path, message }) => `${formatPath(path)}: ${message}`).join('; '));

@@ -41,6 +41,8 @@ export interface PluginDefinition<Schema extends z.ZodType = z.ZodType> {
   schema: Schema;
   /** Mistakes that come of where the Plugin is to run. Their paths start at the config. */
   checkTargets?(config: z.output<Schema>, targets: Plugin['spec']['targets']): FieldProblem[];
+  /** Mistakes that keep a config out of the store, but that the plugin answers for itself if it is given one anyway. */
+  checkBeforeStoring?(config: z.output<Schema>): FieldProblem[];
   /** Runs once for each version of the config and its credentials. It must not wait for the network. */
   create(config: z.output<Schema>, context: PluginContext): Phases | Promise<Phases>;
 }

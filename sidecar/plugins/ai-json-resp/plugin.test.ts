@@ -14,6 +14,7 @@ import {
 } from '../../../test/support/model-provider.js';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
 import { Scope } from '../../../test/support/processes.js';
+import { checkPlugin } from '../check-plugin.js';
 import { serviceUrlOf } from './model-service.js';
 import { schema } from './schema.js';
 import { compileValidator } from './validator.js';
@@ -164,6 +165,20 @@ test.each([
   const { gateway } = await start({ maxRetry: 0, ...config }, act);
   const response = await post(gateway);
   expect([response.status, response.json()]).toEqual([500, { Code, Msg: expect.any(String) }]);
+});
+
+test.each([
+  [{ jsonSchema: numbered }, []],
+  [{ jsonSchema: '{"type":' }, [/^spec.config.jsonSchema is not valid JSON.*code 1001/]],
+  [
+    { jsonSchema: { type: 'text' }, serviceName: 'qwen' },
+    [/^spec.config.jsonSchema .*code 1002/, /^spec.config.serviceDomain .*set serviceDomain or.*code 1008/],
+  ],
+])('what validate and apply say of %j', async (config, expected) => {
+  const { problems } = await checkPlugin(pluginOf('ai-json-resp', config));
+  expect(problems.map(({ path, message }) => `${path.join('.')} ${message}`)).toEqual(
+    expected.map((one) => expect.stringMatching(one)),
+  );
 });
 
 test('a schema is followed to any depth', () => {

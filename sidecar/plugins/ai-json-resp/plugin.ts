@@ -1,3 +1,4 @@
+import type { FieldProblem } from '../../../core/lanes/field-problem.js';
 import { log } from '../../../core/log.js';
 import type { Exchange } from '../../proxy/exchange.js';
 import { reply } from '../../proxy/failure.js';
@@ -17,6 +18,7 @@ import type { Completion } from './model-service.js';
 import { schema } from './schema.js';
 import type { Config } from './schema.js';
 import { compileValidator } from './validator.js';
+import type { Validator } from './validator.js';
 
 function refuse(exchange: Exchange, error: unknown): void {
   if (exchange.outcome) return;
@@ -36,10 +38,23 @@ async function askRoute(flow: Flow, next: Handler, body: string): Promise<Comple
   return { status: response.head.status, body: response.body };
 }
 
-function phasesOf(config: Config, label: string): Phases {
-  const { jsonSchema, enableSwagger, enableOas3 } = config;
+function validatorOf({ jsonSchema, enableSwagger, enableOas3 }: Config): Validator | undefined {
   const unset = jsonSchema === undefined || jsonSchema === null || jsonSchema === '';
-  const validator = unset ? undefined : compileValidator(jsonSchema, enableSwagger && !enableOas3 ? 4 : 7);
+  return unset ? undefined : compileValidator(jsonSchema, enableSwagger && !enableOas3 ? 4 : 7);
+}
+
+function mistakeIn(field: keyof Config, use: () => unknown): FieldProblem[] {
+  try {
+    use();
+    return [];
+  } catch (error) {
+    if (!(error instanceof CodedFailure)) throw error;
+    return [{ path: [field], message: `${error.message.replace(new RegExp(`^${field} `), '')} (code ${error.code})` }];
+  }
+}
+
+function phasesOf(config: Config, label: string): Phases {
+  const validator = validatorOf(config);
   const url = serviceUrlOf(config);
   const service = url && new ModelService(url, config, label);
 
@@ -72,6 +87,10 @@ function phasesOf(config: Config, label: string): Phases {
 
 export const plugin = definePlugin({
   schema,
+  checkBeforeStoring: (config) => [
+    ...mistakeIn('jsonSchema', () => validatorOf(config)),
+    ...mistakeIn('serviceDomain', () => serviceUrlOf(config)),
+  ],
   create(config, { namespace, name }) {
     const label = `${namespace}/${name}`;
     try {
