@@ -52,3 +52,17 @@ export function editUnescaped(json: string, edit: (text: string) => string): str
   const edited = edit(plain);
   return edited === plain ? json : edited;
 }
+
+/** Lets `walk` use an edit that takes time. It walks twice: to learn the texts, and to put the edited ones in. */
+export async function editInTurn<Result>(
+  walk: (edit: (text: string, key?: Place['key']) => string) => Result,
+  edit: (text: string, key?: Place['key']) => Promise<string>,
+): Promise<Result> {
+  const found: Parameters<typeof edit>[] = [];
+  const unedited = walk((text, key) => (found.push([text, key]), text));
+  const edited: string[] = [];
+  for (const [text, key] of found) edited.push(await edit(text, key));
+  if (found.every(([text], i) => text === edited[i])) return unedited;
+  let next = 0;
+  return walk(() => edited[next++]!);
+}

@@ -7,7 +7,7 @@ import type { Place } from '../ai/json-path.js';
 import { filterWhole } from '../ai/text-filter.js';
 import type { WordMatcher } from '../ai/word-matcher.js';
 import { denyFilter, refuseWords } from './deny-filter.js';
-import { editAt, editJsonText, editUnescaped, editValues, holdsJson, MAX_NESTING } from './edit-text.js';
+import { editAt, editInTurn, editJsonText, editUnescaped, editValues, holdsJson, MAX_NESTING } from './edit-text.js';
 import { JsonTextFilter } from './json-text-filter.js';
 import type { Masks } from './masks.js';
 import { inScope, isOpenAiRequest, requestConversation } from './scope.js';
@@ -31,23 +31,29 @@ export function requireUtf8(headers: Headers, body: Buffer, failure: Failure): v
 const notUtf8 = new Failure(415, 'body-encoding', 'the request body must be in UTF-8 to be inspected');
 
 /** Gives the body to send on. Throws Denied, or a Failure for a body that cannot be inspected. */
-export function maskRequest(
+export async function maskRequest(
   { headers, body, json }: RequestToMask,
   scope: Scope,
   words: WordMatcher,
   masks: Masks,
-): Buffer {
+): Promise<Buffer> {
   const edit = (text: string) => (refuseWords(words, text), masks.apply(text));
-  const maskJson = (text: string, depth: number): string => {
-    const masked = editJsonText(text, (value, key) => maskValue(value, key, depth + 1));
-    return editUnescaped(masked, (plain) => masks.applyAcrossValues(plain));
+  const maskJson = async (text: string, depth: number): Promise<string> => {
+    const masked = await editInTurn(
+      (each) => editJsonText(text, each),
+      (value, key) => maskValue(value, key, depth + 1),
+    );
+    return editInTurn(
+      (each) => editUnescaped(masked, each),
+      (plain) => masks.applyAcrossValues(plain),
+    );
   };
-  const maskValue = (text: string, key: Place['key'], depth = 0): string => {
+  const maskValue = (text: string, key?: Place['key'], depth = 0): Promise<string> => {
     if (depth > MAX_NESTING || !holdsJson(text)) return edit(text);
     // Providers parse a tool call's arguments. Other JSON in a message is text to the model, and so it is to the rules.
     if (key === 'arguments') return maskJson(text, depth);
     editValues(text, (value) => (refuseWords(words, value), value));
-    return editUnescaped(text, edit);
+    return editInTurn((each) => editUnescaped(text, each), edit);
   };
   const type = mediaType(headers);
 
@@ -61,7 +67,8 @@ export function maskRequest(
     requireUtf8(headers, body, notUtf8);
     const text = body.toString();
     if (meantAsJson) filterWhole(new JsonTextFilter(denyFilter(words)), text);
-    const masked = type === 'application/x-www-form-urlencoded' ? editForm(text, edit) : edit(text);
+    const isForm = type === 'application/x-www-form-urlencoded';
+    const masked = await (isForm ? editInTurn((each) => editForm(text, each), edit) : edit(text));
     if (masked === text) return body;
     if (!isUtf8(body)) throw notUtf8;
     return Buffer.from(masked);
@@ -78,12 +85,13 @@ export function maskRequest(
   }
   if (scope.raw) {
     refuseWords(words, body.toString());
-    return Buffer.from(maskJson(body.toString(), 0));
+    return Buffer.from(await maskJson(body.toString(), 0));
   }
   if (!scope.openai && scope.selectors.length === 0) return body;
   const document = { holder: [json], key: 0 };
   const spoken = isOpenAiRequest(json) ? requestConversation(json) : [];
-  for (const place of inScope(scope, document, spoken)) editAt(place, maskValue);
+  const places = [...inScope(scope, document, spoken)];
+  await editInTurn((each) => places.forEach((place) => editAt(place, each)), maskValue);
   // Written anew even when nothing changed: of a repeated key, the upstream gets only the value that was inspected.
   return Buffer.from(formatJson(document.holder[0]));
 }

@@ -11,9 +11,10 @@ const rule = (regex, value, restore = true) => compileRule({ regex, type: 'repla
 const email = rule('%{EMAILLOCALPART}@%{HOSTNAME:domain}', '****@$domain');
 const ip = rule('%{IP}', '<ip>');
 
-function masking(rules, ...texts) {
+async function masking(rules, ...texts) {
   const masks = new Masks(rules);
-  const masked = texts.map((text) => masks.apply(text));
+  const masked = [];
+  for (const text of texts) masked.push(await masks.apply(text));
   const restorer = masks.restoration();
   return { masked, restore: (text) => (restorer ? filterWhole(restorer(), text) : text) };
 }
@@ -30,7 +31,9 @@ test.each([
   ['URI', 'see https://u:p@example.com:8443/a/b?c=d now', 'see # now'],
   ['TIMESTAMP_ISO8601', '2024-12-31T23:59:59.123+08:00', '#'],
   ['QUOTEDSTRING', 'say "a \\" b" now', 'say # now'],
-])('%%{%s} in %s', (name, text, masked) => expect(masking([rule(`%{${name}}`, '#')], text).masked).toEqual([masked]));
+])('%%{%s} in %s', async (name, text, masked) =>
+  expect((await masking([rule(`%{${name}}`, '#')], text)).masked).toEqual([masked]),
+);
 
 test('every grok pattern compiles', () => {
   for (const name of grokNames) expect(rule(`%{${name}:it}`, '$it').pattern.groupCount()).toBe(1);
@@ -41,21 +44,21 @@ test('the manual names every grok pattern', () => {
   expect(grokNames.filter((name) => !page.includes(`\`${name}\``))).toEqual([]);
 });
 
-test('a value takes named and numbered groups', () => {
-  const { masked } = masking(
+test('a value takes named and numbered groups', async () => {
+  const { masked } = await masking(
     [rule('(?<=tel )(\\d{3})\\d{4}(?<end>\\d{4})(x)?', '$1****${end}a$3$$')],
     'tel 13800138000',
   );
   expect(masked).toEqual(['tel 138****8000a$']);
 });
 
-test('a pattern that backtracks for ever elsewhere ends here', () => {
+test('a pattern that backtracks for ever elsewhere ends here', async () => {
   const text = `${'a'.repeat(5000)}!`;
-  expect(masking([rule('(a+)+$', '#')], text).masked).toEqual([text]);
+  expect((await masking([rule('(a+)+$', '#')], text)).masked).toEqual([text]);
 });
 
-test('a value that is repeated is restored, and two behind one mask are not', () => {
-  const { masked, restore } = masking([email], 'a@x.com b@x.com c@y.com', 'c@y.com');
+test('a value that is repeated is restored, and two behind one mask are not', async () => {
+  const { masked, restore } = await masking([email], 'a@x.com b@x.com c@y.com', 'c@y.com');
   expect(masked).toEqual(['****@x.com ****@x.com ****@y.com', '****@y.com']);
   expect(restore(masked[0])).toBe('****@x.com ****@x.com c@y.com');
 });
@@ -64,17 +67,17 @@ test.each([
   ['a rule that does not restore', [rule('A', '**'), rule('B', '**', false)], 'A B'],
   ['part of another mask', [rule('A', '**'), rule('B', '**!', false)], 'A B'],
   ['what the user typed', [rule('A', '**')], 'A is **bold'],
-])('a mask is not restored when it is also %s', (_, rules, text) => {
-  expect(masking(rules, text).restore('** **!')).toBe('** **!');
+])('a mask is not restored when it is also %s', async (_, rules, text) => {
+  expect((await masking(rules, text)).restore('** **!')).toBe('** **!');
 });
 
-test('masks within masks are undone', () => {
-  const { masked, restore } = masking([email, ip], 'root@10.0.0.1');
+test('masks within masks are undone', async () => {
+  const { masked, restore } = await masking([email, ip], 'root@10.0.0.1');
   expect(masked).toEqual(['****@<ip>']);
   expect(restore('mail ****@<ip> on <ip>')).toBe('mail root@10.0.0.1 on 10.0.0.1');
 });
 
-test('no value is ever restored in the place of another', () => {
+test('no value is ever restored in the place of another', async () => {
   const rules = [rule('%{MOBILE}', '****'), email, ip, rule('sk-\\w+', '****', false)];
   const values = [
     '13800138000',
@@ -89,8 +92,8 @@ test('no value is ever restored in the place of another', () => {
     '****',
     '****@x.com',
   ];
-  const property = fc.property(fc.array(fc.constantFrom(...values), { maxLength: 5 }), (texts) => {
-    const { masked, restore } = masking(rules, ...texts);
+  const property = fc.asyncProperty(fc.array(fc.constantFrom(...values), { maxLength: 5 }), async (texts) => {
+    const { masked, restore } = await masking(rules, ...texts);
     texts.forEach((text, i) => {
       const stillMasked = restore(masked[i])
         .replaceAll('.', '\\.')
@@ -98,12 +101,12 @@ test('no value is ever restored in the place of another', () => {
       expect(text).toMatch(new RegExp(`^${stillMasked}$`));
     });
   });
-  fc.assert(property, { seed: 8, numRuns: 400 });
+  await fc.assert(property, { seed: 8, numRuns: 400 });
 });
 
-test('the table of masks has a bound', () => {
+test('the table of masks has a bound', async () => {
   const hashed = compileRule({ regex: '\\d+', type: 'hash', restore: true });
-  expect(() => masking([hashed], Array.from({ length: 8200 }, (_, i) => i).join(' '))).toThrow(
+  await expect(masking([hashed], Array.from({ length: 8200 }, (_, i) => i).join(' '))).rejects.toThrow(
     'too many different values',
   );
 });

@@ -2,6 +2,7 @@ import { Failure } from '../../proxy/failure.js';
 import { chainFilters, filterWhole, WordReplacer } from '../ai/text-filter.js';
 import type { TextFilter } from '../ai/text-filter.js';
 import { WordMatcher } from '../ai/word-matcher.js';
+import { Pace } from './pace.js';
 import type { Rule } from './rule.js';
 import { stretchesOf } from './stretches.js';
 
@@ -9,8 +10,9 @@ import { stretchesOf } from './stretches.js';
 const MAX_MASK_CHARACTERS = 256 * 1024;
 /** A longer mask is not restored, which bounds what a stream holds back. */
 const MAX_RESTORED_LENGTH = 512;
-/** Each search is linear, but a rule such as `a*b|a` can send every search to the end of the text. */
-const MAX_MILLISECONDS = 10_000;
+
+/** The total length of the values that a recorded answer is searched for. */
+const MAX_CONCEALED_CHARACTERS = 64 * 1024;
 
 /** The masks of one request, and the way back from them. */
 export class Masks {
@@ -19,24 +21,30 @@ export class Masks {
   /** By rule: how often it wrote each mask. */
   private readonly written: Map<string, number>[];
   private readonly texts: string[] = [];
-  private readonly deadline = performance.now() + MAX_MILLISECONDS;
   private characters = 0;
 
-  constructor(private readonly rules: readonly Rule[]) {
+  constructor(
+    private readonly rules: readonly Rule[],
+    private readonly pace = new Pace(),
+  ) {
     this.written = rules.map(() => new Map<string, number>());
   }
 
   /** Each rule works on what the one before it left. */
-  apply(text: string): string {
-    const masked = this.rules.reduce((current, rule, i) => this.applyRule(current, rule, this.written[i]!), text);
+  async apply(text: string): Promise<string> {
+    let masked = text;
+    for (const [i, rule] of this.rules.entries()) masked = await this.applyRule(masked, rule, this.written[i]!);
     this.texts.push(masked);
     return masked;
   }
 
   /** For JSON whose values have been through `apply`: the rules that match a key with its value. None is restored. */
-  applyAcrossValues(json: string): string {
-    const rules = this.rules.filter(({ namesKey }) => namesKey);
-    return rules.reduce((text, rule) => this.applyRule(text, { ...rule, restore: false }, new Map()), json);
+  async applyAcrossValues(json: string): Promise<string> {
+    let masked = json;
+    for (const rule of this.rules) {
+      if (rule.namesKey) masked = await this.applyRule(masked, { ...rule, restore: false }, new Map());
+    }
+    return masked;
   }
 
   /**
@@ -66,19 +74,37 @@ export class Masks {
     return () => chainFilters(matchers.map((matcher) => new WordReplacer(matcher, restore)));
   }
 
-  private applyRule(text: string, rule: Rule, written: Map<string, number>): string {
-    if (!rule.withinWords) return this.replaceIn(text, rule, written);
-    return Array.from(stretchesOf(text), (stretch) => this.replaceIn(stretch, rule, written)).join('');
+  /** Filters that put the masks back where `restoration` took them away; undefined when the values are too long. */
+  concealers(): TextFilter[] | undefined {
+    let length = 0;
+    for (const original of this.originals.values()) length += original?.length ?? 0;
+    if (length > MAX_CONCEALED_CHARACTERS) return undefined;
+    return this.written.flatMap((written) => {
+      const masks = new Map<string, string>();
+      for (const mask of written.keys()) {
+        const original = this.originals.get(mask);
+        // The second is its spelling in a tool call's arguments.
+        if (original) masks.set(original, mask).set(JSON.stringify(original).slice(1, -1), mask);
+      }
+      return masks.size === 0 ? [] : new WordReplacer(new WordMatcher(masks.keys()), (value) => masks.get(value)!);
+    });
   }
 
-  private replaceIn(text: string, rule: Rule, written: Map<string, number>): string {
-    if (!rule.pattern.test(text)) return text;
+  private async applyRule(text: string, rule: Rule, written: Map<string, number>): Promise<string> {
+    let masked = '';
+    for (const stretch of rule.withinWords ? stretchesOf(text) : [text]) {
+      if (this.pace.due) await this.pace.giveWay();
+      masked += rule.pattern.test(stretch) ? await this.replaceIn(stretch, rule, written) : stretch;
+    }
+    return masked;
+  }
+
+  private async replaceIn(text: string, rule: Rule, written: Map<string, number>): Promise<string> {
     const match = rule.pattern.matcher(text);
     let masked = '';
     let copied = 0;
     while (match.find()) {
-      if (performance.now() > this.deadline)
-        throw new Failure(413, 'body-too-large', 'the request takes too long to mask');
+      if (this.pace.due) await this.pace.giveWay();
       if (match.start() === match.end()) continue;
       const mask = rule.mask(match);
       this.remember(mask, rule.restore ? match.group()! : undefined);

@@ -22,6 +22,7 @@ import {
 } from '../../../test/support/model-provider.js';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
 import { Scope } from '../../../test/support/processes.js';
+import { Masks } from './masks.js';
 
 const scope = new Scope();
 afterEach(async () => {
@@ -317,3 +318,18 @@ test.each([
   [{ regex: '%{IP:ip}', type: 'replace', value: '$host' }, 'no group for $host'],
   [{ regex: 'a', type: 'replace' }, 'value: is required'],
 ])('refuses the rule %j', (rule, message) => expect(start({ replace_roles: [rule] })).rejects.toThrow(message));
+
+test('other requests are served while a dense one is masked', async () => {
+  const { provider, gateway, answer } = await start();
+  const { apply } = Masks.prototype;
+  const begun = new Promise((resolve) => {
+    vi.spyOn(Masks.prototype, 'apply').mockImplementation(function (text) {
+      resolve(undefined);
+      return apply.call(this, text);
+    });
+  });
+  post(gateway, chatOf('13800138000 a@b.cn 10.0.0.1 '.repeat(100_000))).catch(() => undefined);
+  await begun;
+  expect(await answer('Call 13800138000')).toBe('Call ****');
+  expect([provider.requests.length, gateway.arrived[0].exchange.outcome]).toEqual([1, undefined]);
+});

@@ -8,12 +8,14 @@ import { Decompression } from '../ai/decompress.js';
 import { asObject, asString, parseJson } from '../ai/json.js';
 import { modelCalls } from '../ai/model-call.js';
 import { definePlugin } from '../plugin.js';
+import { concealment } from './conceal.js';
 import { Denial } from './denial.js';
 import { Denied } from './deny-filter.js';
 import { openDenyList } from './deny-list.js';
 import { maskRequest } from './mask-request.js';
 import { MaskingFilter } from './masking-filter.js';
 import { Masks } from './masks.js';
+import { Pace } from './pace.js';
 import { ResponseInspector } from './response-inspector.js';
 import { schema } from './schema.js';
 import { isOpenAiRequest } from './scope.js';
@@ -32,6 +34,8 @@ export const plugin = definePlugin({
       const { exchange } = flow;
       const { headers, target } = exchange.request;
       const { words } = list;
+      const call = modelCalls.get(flow);
+      if (call) call.maskedRequest = Buffer.alloc(0);
       const body = await readPlainBody(exchange, limit);
       const json = parseJson(body);
       const openai = isOpenAiRequest(json) ? json : undefined;
@@ -41,9 +45,10 @@ export const plugin = definePlugin({
       const denial = new Denial(config, chat);
       const countDenial = (side: string) => denials.with(flow.lane || BASE, side).value++;
 
-      const masks = new Masks(config.replace_roles);
+      const masks = new Masks(config.replace_roles, new Pace(() => exchange.outcome !== undefined));
       try {
-        const masked = maskRequest({ headers, body, json }, scope, words, masks);
+        const masked = await maskRequest({ headers, body, json }, scope, words, masks);
+        if (call) Object.assign(call, { maskedRequest: masked, conceal: concealment(words, masks) });
         if (masked !== body) {
           headers.delete('content-encoding');
           replaceBody(exchange, masked);
@@ -51,7 +56,6 @@ export const plugin = definePlugin({
       } catch (error) {
         if (!(error instanceof Denied)) throw error;
         countDenial('request');
-        const call = modelCalls.get(flow);
         if (call) call.unasked = true;
         const answer = denial.response();
         reply(exchange, answer.status, answer.headers, answer.body);

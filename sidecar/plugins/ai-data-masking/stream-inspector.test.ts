@@ -15,7 +15,7 @@ const MASK = '«名😀»';
 const VALUE = 'Zoë "Z" O\\N';
 const words = new WordMatcher([WORD]);
 const masks = new Masks([compileRule({ regex: 'Zo.*N', type: 'replace', value: MASK, restore: true })]);
-masks.apply(VALUE);
+await masks.apply(VALUE);
 const restorer = masks.restoration();
 
 function inspect(chunks, scope = {}, jsonContent = false) {

@@ -63,6 +63,12 @@ const builtIns: Record<string, Attribute['read']> = {
   output_token_details: ({ usage }) => usage.outputDetails && textOf(usage.outputDetails),
 };
 
+/** Whether an attribute can hold what the model said. */
+export function readsAnswer({ key, value_source: source, value }: AttributeFields): boolean {
+  if (value === undefined) return ['answer', 'reasoning', 'tool_calls'].includes(key);
+  return source === 'response_body' || source === 'response_streaming_body';
+}
+
 /** The access log's own word on a request, which a client's header must not be able to replace. */
 const RESERVED = ['ai_log', 'time', 'lane', 'tag', 'status', 'client', 'method', 'host', 'path', '__proto__'];
 

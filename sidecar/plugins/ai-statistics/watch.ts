@@ -6,7 +6,7 @@ import { asObject, asString, isObject, parseJson, textOf } from '../ai/json.js';
 import type { JsonObject } from '../ai/json.js';
 import { modelCalls } from '../ai/model-call.js';
 import type { ModelCall } from '../ai/model-call.js';
-import { headerIn, isEmpty } from './attribute.js';
+import { headerIn, isEmpty, readsAnswer } from './attribute.js';
 import type { Attribute, Observation } from './attribute.js';
 import { ResponseReader } from './response-reader.js';
 import type { Config } from './schema.js';
@@ -79,7 +79,7 @@ export class Watch {
     const usage = usageOf(this.usageFields);
     const earlier = call.completions.slice(0, -1).map((one) => usageOf(usageFieldsIn(asObject(one))));
     const { headers: requestHeaders, path } = this.request;
-    const request = this.parsedRequest();
+    const request = call.maskedRequest ? parseJson(call.maskedRequest) : this.parsedRequest();
     const values = this.values({
       requestHeaders,
       request,
@@ -90,7 +90,8 @@ export class Watch {
     });
 
     const standard = !config.disable_openai_usage;
-    const asked = asString(asObject(request).model) || /\/models\/([^/:]+)[:/]\w+$/.exec(path)?.[1];
+    const asked =
+      asString(asObject(request ?? this.parsedRequest()).model) || /\/models\/([^/:]+)[:/]\w+$/.exec(path)?.[1];
     const model = values.get('model') ?? (standard ? this.model || call.provider?.model || asked : undefined);
     const total = (side: 'input' | 'output') =>
       tokenCount(values.get(`${side}_token`)) ??
@@ -135,12 +136,22 @@ export class Watch {
     }
   }
 
+  private concealed(value: unknown): unknown {
+    const { conceal } = this.call;
+    const limit = this.config.value_length_limit;
+    if (!conceal) return value;
+    if (typeof value === 'string') return conceal(value.slice(0, limit + 1), value.length > limit);
+    if (Array.isArray(value)) return value.map((item) => this.concealed(item));
+    if (!isObject(value)) return value;
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.concealed(item)]));
+  }
+
   private values(seen: Observation): Map<string, unknown> {
     const { attributes } = this.config;
     const values = new Map<string, unknown>();
     for (const one of attributes) {
       const value = one.read ? one.read(seen) : this.folded.get(one);
-      if (!isEmpty(value)) values.set(one.key, value);
+      if (!isEmpty(value)) values.set(one.key, readsAnswer(one) ? this.concealed(value) : value);
     }
     for (const { key, default_value: fallback } of attributes) {
       if (fallback !== undefined && !values.has(key)) values.set(key, fallback);

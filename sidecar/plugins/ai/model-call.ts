@@ -10,6 +10,10 @@ export interface ModelCall {
   usageAdded?: boolean;
   /** A plugin answered without asking a model. */
   unasked?: boolean;
+  /** The request's body as masking let it pass, to be recorded in place of the client's. Empty if it did not pass. */
+  maskedRequest?: Buffer;
+  /** Takes denied words and restored values out of a text to be recorded. `cut` tells that its end is missing. */
+  conceal?: (text: string, cut: boolean) => string;
 }
 
 /** Holds only the requests that ai-statistics is watching. */

@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { afterEach, expect, test } from 'vitest';
+import { afterEach, describe, expect, test } from 'vitest';
 import { metricSum } from '../../../test/support/http.js';
 import {
   chatOf,
@@ -7,6 +7,7 @@ import {
   EVENT_STREAM,
   modelProvider,
   openAiAt,
+  post,
   providerAt,
   says,
   sends,
@@ -19,6 +20,12 @@ import { Scope } from '../../../test/support/processes.js';
 const scope = new Scope();
 afterEach(scope.close);
 
+const masking = pluginOf('ai-data-masking', {
+  deny_words: ['forbidden'],
+  deny_message: 'No.',
+  replace_roles: [{ regex: '%{EMAILADDRESS}', type: 'replace', value: '<email>', restore: true }],
+});
+
 /** All four plugins on one route, with a first provider that is always overloaded. */
 async function start(jsonResp = { streaming: 'pass' }, options = {}) {
   const [down, provider] = [await modelProvider(scope, errs(503)), await modelProvider(scope)];
@@ -30,11 +37,7 @@ async function start(jsonResp = { streaming: 'pass' }, options = {}) {
   const gateway = await servePlugins(scope, [
     pluginOf('ai-proxy-multi', { providers: [providerAt(down, { priority: 1 }), providerAt(provider, deepseek)] }),
     pluginOf('ai-json-resp', { jsonSchema: { required: ['to'] }, ...jsonResp }),
-    pluginOf('ai-data-masking', {
-      deny_words: ['forbidden'],
-      deny_message: 'No.',
-      replace_roles: [{ regex: '%{EMAILADDRESS}', type: 'replace', value: '<email>', restore: true }],
-    }),
+    masking,
     pluginOf('ai-statistics', { attributes: [{ key: 'answer', apply_to_log: true }] }),
   ]);
   const labels = { ai_cluster: 'deepseek', ai_model: 'deepseek-chat', lane: 'gray' };
@@ -118,3 +121,53 @@ test.each(['ai-proxy-multi', 'the backend'])(
     expect((await openAiAt(gateway).stream(chatOf()).finalContent()) === content.repeat(60)).toBe(true);
   },
 );
+
+describe('the log of a masked route', () => {
+  async function logOf(question, act, { fields = {}, limit = 4000, more = [] } = {}) {
+    const provider = await modelProvider(scope, act);
+    const attributes = [
+      ...['question', 'answer', 'tool_calls'].map((key) => ({ key })),
+      { key: 'asked', value_source: 'request_body', value: 'messages' },
+      { key: 'whole', value_source: 'response_body', value: 'choices' },
+      { key: 'pieces', value_source: 'response_streaming_body', value: 'choices.0.delta.content', rule: 'append' },
+    ].map((one) => ({ ...one, apply_to_log: true }));
+    const statistics = pluginOf('ai-statistics', { attributes, value_length_limit: limit });
+    const gateway = await servePlugins(scope, [statistics, masking, ...more], { upstream: provider.port });
+    const { text } = await post(gateway, chatOf(question, fields));
+    await expect.poll(() => gateway.finished).toHaveLength(1);
+    const log = gateway.finished[0].logFields.ai_log;
+    expect(log).not.toMatch(/ann@|orbidden/);
+    return { text, ...JSON.parse(log) };
+  }
+
+  test.each([false, true])('holds masks, while the client gets the values; stream: %s', async (stream) => {
+    const log = await logOf('Write to ann@example.com', says('Sent to <email>.'), { fields: { stream } });
+    expect(log).toMatchObject({ question: 'Write to <email>', answer: 'Sent to <email>.' });
+    expect(log.text).toContain('ann@example.com');
+  });
+
+  test('holds no half of a value that is cut', async () => {
+    const log = await logOf('ann@example.com', says('Sent to <email>.'), { fields: { stream: true }, limit: 14 });
+    expect(log).toMatchObject({ answer: 'Sent to ', pieces: 'Sent to ' });
+  });
+
+  test("holds masks in a tool call's arguments", async () => {
+    const call = { index: 0, id: 'c', function: { name: 'send', arguments: '{"to":"<email>"}' } };
+    const act = streams(streamEvents({}, [{ tool_calls: [call] }]));
+    expect(await logOf('ann@example.com', act, { fields: { stream: true } })).toMatchObject({ tool_calls: [call] });
+  });
+
+  test('holds no answer when the values to mask again are too long', async () => {
+    expect((await logOf(`ann@${'example.'.repeat(8200)}com`, says('<email>'))).answer).toBe('[not recorded]');
+  });
+
+  test('holds nothing of a denied question', async () => {
+    const log = await logOf('ann@example.com is forbidden', says(''));
+    expect([log.question, log.answer, log.model]).toEqual([undefined, 'No.', 'gpt-4']);
+  });
+
+  test('holds no denied word of an answer that ai-json-resp read', async () => {
+    const log = await logOf('Hi', says('{"to":"\\u0066orbidden"}'), { more: [pluginOf('ai-json-resp')] });
+    expect(log.answer).toBe('{"to":"[denied]"}');
+  });
+});
