@@ -2,8 +2,10 @@ import { createServer } from 'node:http';
 import { gzipSync } from 'node:zlib';
 import { afterEach, expect, test, vi } from 'vitest';
 import { z } from 'zod';
+import { modelProvider, post } from '../../../test/support/model-provider.js';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
 import { Scope } from '../../../test/support/processes.js';
+import { pluginTypes } from '../plugin-types.js';
 import { Batcher, MAX_PENDING_BYTES } from './batcher.js';
 import { loggerFields } from './fields.js';
 import { logger } from './logger.js';
@@ -161,4 +163,22 @@ test('retries are limited, bytes are bounded, and a dead broker does not hold up
   await state.add(4, 0, Buffer.alloc(MAX_PENDING_BYTES / 4));
   await Promise.all([state.batcher.close(), state.add(0, 10)]);
   expect(state.dropped).toEqual(['5 failed', '1 overflow', '3 shutdown']);
+});
+
+test.each([{}, { log_format: { host: '$host' } }])('an entry has the ai_log of ai-statistics: %j', async (config) => {
+  const sent = [];
+  const shipper = shipperOf(async (entries) => void sent.push(...entries));
+  const create = (parsed, context) => logger('kafka-logger', parsed, context, shipper);
+  const own = {
+    name: 'logger',
+    load: async () => ({ plugin: { schema: z.strictObject(loggerFields('test')), create } }),
+  };
+  const plugins = [pluginOf('logger', config), pluginOf('ai-statistics')];
+  const bench = await servePlugins(scope, plugins, {
+    types: [own, ...pluginTypes],
+    upstream: (await modelProvider(scope)).port,
+  });
+  await post(bench);
+  await bench.close();
+  expect(JSON.parse(JSON.parse(sent[0].value).ai_log)).toMatchObject({ model: 'gpt-4', output_token: '20' });
 });

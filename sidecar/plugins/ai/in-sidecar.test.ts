@@ -1,0 +1,48 @@
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { metricSum } from '../../../test/support/http.js';
+import { LocalMesh } from '../../../test/support/in-process.js';
+import { chatOf, modelProvider, openAiAt, providerAt, says } from '../../../test/support/model-provider.js';
+import { pluginOf } from '../../../test/support/plugins.js';
+import { Scope } from '../../../test/support/processes.js';
+
+test('the four plugins run in a sidecar, and the exported span has masked attributes', async () => {
+  const scope = new Scope();
+  onTestFinished(scope.close);
+  let exported = '';
+  const collector = createServer(async (request, response) => {
+    exported += await text(request);
+    response.end('{}');
+  });
+  vi.stubEnv('OTEL_EXPORTER_OTLP_ENDPOINT', `http://127.0.0.1:${await scope.listen(collector)}`);
+  vi.stubEnv('OTEL_EXPORTER_OTLP_PROTOCOL', 'http/json');
+  vi.stubEnv('OTEL_TRACES_SAMPLER', 'always_on');
+  scope.defer(() => vi.unstubAllEnvs());
+
+  const provider = await modelProvider(scope, says('Sure: {"to": "<email>"}'));
+  const configs = {
+    'ai-proxy-multi': { providers: [providerAt(provider)] },
+    'ai-json-resp': { jsonSchema: { required: ['to'] }, streaming: 'pass' },
+    'ai-data-masking': {
+      replace_roles: [{ regex: '%{EMAILADDRESS}', type: 'replace', value: '<email>', restore: true }],
+    },
+    'ai-statistics': { attributes: ['question', 'answer'].map((key) => ({ key, apply_to_span: true })) },
+  };
+  const mesh = new LocalMesh(scope);
+  const targets = { services: ['chat'] };
+  await mesh.setResources(...Object.entries(configs).map(([type, config]) => pluginOf(type, config, { targets })));
+  const application = createServer((_, response) => response.writeHead(404).end());
+  const { sidecar, inbound, metrics } = await mesh.serve(application, { service: 'chat', tag: 'gray' });
+
+  const client = openAiAt({ port: inbound }, { 'x-mse-tag': 'gray' });
+  const question = 'Write to ann@example.com';
+  expect(await client.create(chatOf(question))).toEqual({ to: 'ann@example.com' });
+  expect(await client.stream(chatOf(question)).finalContent()).toBe('Sure: {"to": "ann@example.com"}');
+  const labels = { ai_route: 'chat', lane: 'gray' };
+  await expect.poll(() => metricSum(metrics(), 'route_upstream_model_consumer_metric_output_token', labels)).toBe(40);
+
+  await sidecar.stop();
+  expect(exported).toContain('{"key":"question","value":{"stringValue":"Write to <email>"}}');
+  expect(exported + JSON.stringify(provider.requests.map((request) => request.text))).not.toContain('ann@');
+});
