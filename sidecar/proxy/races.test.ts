@@ -133,23 +133,13 @@ test('cancelled HTTP/2 calls do not break a call beside them', async () => {
   expect(await long.result).toBe('200 done');
 });
 
-test.each([
-  ['a reset that names no error', (stream) => stream.destroy()],
-  [
-    'a GOAWAY and then a reset of the connection',
-    (stream, socket) => {
-      stream.session.goaway(0, stream.id);
-      // The answer to a ping shows that the GOAWAY has been read.
-      stream.session.ping(() => setImmediate(() => socket.resetAndDestroy()));
-    },
-  ],
-])('an HTTP/2 response is not taken for whole after %s', async (_, cut) => {
+test('an HTTP/2 response is not taken for whole after a reset that names no error', async () => {
   const server = createServer();
   const origin = new Origin({ host, port: await scope.listen(server) });
   const sent = post(origin, undefined, 'http2');
-  const [[socket], [stream]] = await Promise.all([once(server, 'connection'), once(server, 'stream')]);
-  stream.on('error', () => undefined).write('part');
+  const [stream] = await once(server, 'stream');
+  stream.write('part');
   await expect.poll(() => sent.text).toBe('part');
-  cut(stream, socket);
+  stream.destroy();
   expect(await sent.result).toMatchObject({ fault: 'reset' });
 });

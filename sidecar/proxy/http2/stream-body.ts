@@ -46,8 +46,8 @@ function push(this: Watched, chunk: Buffer | null): boolean {
 }
 
 /**
- * A stream that is reset with NO_ERROR, or whose connection is reset after a GOAWAY, ends in Node just as a whole one
- * does. The one difference is that it is closed before it is ended. Call this on a stream that has just been made.
+ * A stream that is reset with NO_ERROR ends in Node just as a whole one does, except that it is closed before it is
+ * ended. Call this on a stream that has just been made.
  */
 export function watchEnd(stream: Http2Stream): void {
   stream.push = push;
