@@ -10,6 +10,8 @@ import type { ClusterService, Instance } from '../core/store/store.js';
 import { describeProblem } from './custom-resources.js';
 import type { Reading } from './custom-resources.js';
 import { keyOf } from './merge-resources.js';
+import { rollbackField } from './rollout/kept-rollback.js';
+import type { KeptRollback } from './rollout/kept-rollback.js';
 
 export interface Surroundings {
   /** What the store holds, or would if it could be reached. */
@@ -28,7 +30,7 @@ export interface Trouble {
 
 export interface Diagnosis {
   /** Status fields, for the columns of `kubectl get`. */
-  fields: Record<string, string | number | boolean>;
+  fields: Record<string, string | number | boolean | KeptRollback | null>;
   /** Why the store does not have this version. */
   unpublished?: Trouble;
   /** Why it does not do what it says, though it is published. */
@@ -55,7 +57,7 @@ function tagsInGroup({ metadata, spec }: LaneGroup, around: Surroundings): strin
   return [...new Map(instances).values()];
 }
 
-function diagnoseLane(lane: Lane, around: Surroundings): Diagnosis {
+function diagnoseLane(lane: Lane, reading: Reading, around: Surroundings): Diagnosis {
   const tag = tagOf(lane);
   const local = around.resources.filter(({ metadata }) => metadata.namespace === lane.metadata.namespace);
   const group = local
@@ -65,7 +67,11 @@ function diagnoseLane(lane: Lane, around: Surroundings): Diagnosis {
   const instances = tags.filter((each) => each === tag).length;
   const state = stateOf(lane, around.rollouts ?? []);
   const inForce = laneInForce(lane, state);
-  const rollout = { rollout: describeRollout(lane.spec, state), rolloutMessage: state?.message ?? '' };
+  const rollout = {
+    rollout: describeRollout(lane.spec, state),
+    rolloutMessage: state?.message ?? '',
+    ...rollbackField(reading, state),
+  };
   const fields = { tag, enabled: inForce.spec.enabled, rule: ruleOf(inForce), instances, ...rollout };
   if (state?.phase === 'RolledBack') return { fields, trouble: { reason: 'RolledBack', message: state.message } };
 
@@ -91,7 +97,8 @@ function diagnoseGroup(group: LaneGroup, around: Surroundings): Diagnosis {
 }
 
 /** What a resource's status should say. */
-export function diagnose({ object, resource, problems }: Reading, around: Surroundings): Diagnosis {
+export function diagnose(reading: Reading, around: Surroundings): Diagnosis {
+  const { object, resource, problems } = reading;
   const stored = around.resources.find((each) => resourceKey(each) === keyOf(object));
   if (!resource) {
     const kept = stored?.metadata.managedBy ? '; the last valid version stays in force' : '';
@@ -99,7 +106,7 @@ export function diagnose({ object, resource, problems }: Reading, around: Surrou
   }
 
   let diagnosis: Diagnosis = { fields: {} };
-  if (resource.kind === 'Lane') diagnosis = diagnoseLane(resource, around);
+  if (resource.kind === 'Lane') diagnosis = diagnoseLane(resource, reading, around);
   if (resource.kind === 'LaneGroup') diagnosis = diagnoseGroup(resource, around);
   if (around.storeError !== undefined) {
     diagnosis.unpublished = { reason: 'StoreUnavailable', message: around.storeError };

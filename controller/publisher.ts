@@ -6,6 +6,7 @@ import type { KubernetesObject } from '../core/kubernetes/objects.js';
 import { Reconciler } from '../core/kubernetes/reconciler.js';
 import { WatchCache } from '../core/kubernetes/watch-cache.js';
 import type { WatchOptions } from '../core/kubernetes/watch-cache.js';
+import { resourceKey } from '../core/lanes/resource-key.js';
 import { resourceKinds } from '../core/lanes/resources.js';
 import { log, messageOf } from '../core/log.js';
 import type { PluginCheck } from '../core/manifests/resource-set.js';
@@ -17,8 +18,9 @@ import { readResource, resourcePath } from './custom-resources.js';
 import type { CustomResource, Reading } from './custom-resources.js';
 import { diagnose } from './diagnose.js';
 import type { Surroundings } from './diagnose.js';
-import { mergeResources } from './merge-resources.js';
+import { keyOf, mergeResources } from './merge-resources.js';
 import { steerByAnnotation } from './rollout/annotation.js';
+import { withKeptRollbacks } from './rollout/kept-rollback.js';
 import type { StorePicture } from './store-picture.js';
 import { writeStatus } from './write-status.js';
 
@@ -55,7 +57,8 @@ export class Publisher {
     this.publishing = new Reconciler('publish to the store', () => this.publish(), term);
     // Apart, so that a slow API server never holds up a change of lanes.
     this.reporting = new Reconciler('write statuses', () => this.report(), term);
-    this.resources = resourceKinds.map((kind) => this.watch(resourcePath(kind)));
+    // The managed fields tell whether a Lane's annotation comes from a manifest.
+    this.resources = resourceKinds.map((kind) => this.watch(resourcePath(kind), { keepManagedFields: true }));
     this.services = this.watch(apiPath('v1', 'services'));
     this.slices = this.watch(apiPath('discovery.k8s.io/v1', 'endpointslices'), { labelSelector: SERVICE_NAME_LABEL });
     this.pods = this.watch(apiPath('v1', 'pods'), { trim: trimPod, fieldSelector: UNFINISHED });
@@ -84,19 +87,22 @@ export class Publisher {
       slices: this.slices.items(),
       pod: (namespace, name) => this.pods.get(namespace, name),
     });
+    const rollouts = () => withKeptRollbacks([...picture.rollouts], readings, Date.now());
     try {
+      // First, so that a lane which was rolled back is never published without that.
+      await this.restoreRollbacks(readings);
       const resources = await this.converge('resources', (stored) => mergeResources(stored, readings));
       const services = servicesFor(resources);
       await this.converge('services', () => services);
       if (picture.complete)
-        this.outcome = { readings, around: { resources, services, instancesOf, rollouts: picture.rollouts } };
+        this.outcome = { readings, around: { resources, services, instancesOf, rollouts: rollouts() } };
     } catch (error) {
       const resources = mergeResources([], readings);
       const around = {
         resources,
         services: servicesFor(resources),
         instancesOf,
-        rollouts: picture.rollouts,
+        rollouts: rollouts(),
         storeError: messageOf(error),
       };
       this.outcome = { readings, around };
@@ -104,6 +110,15 @@ export class Publisher {
     } finally {
       this.reporting.poke();
     }
+  }
+
+  private async restoreRollbacks(readings: Reading[]): Promise<void> {
+    const rolledBack = readings.filter(({ object }) => object.status?.rollback);
+    if (rolledBack.length === 0) return;
+    const stored = await this.context.store.read('resources');
+    const applied = new Set(stored.filter(({ metadata }) => !metadata.managedBy).map(resourceKey));
+    const own = rolledBack.filter(({ object }) => !applied.has(keyOf(object)));
+    await this.converge('rollouts', (states) => withKeptRollbacks(states, own, Date.now()));
   }
 
   /** Writes only when the document differs, since every write is pushed to every sidecar. */

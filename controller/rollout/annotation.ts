@@ -11,8 +11,11 @@ const ANNOTATION = 'lanemesh.io/rollout';
 
 /** Whether the annotation comes from a manifest. A GitOps tool would put it back, and each time would promote again. */
 function isDeclared({ metadata }: CustomResource): boolean {
-  const { managedFields = [] } = metadata as { managedFields?: { operation?: string }[] };
-  const applied = managedFields.filter(({ operation }) => operation === 'Apply').map((entry) => JSON.stringify(entry));
+  const { managedFields = [] } = metadata as { managedFields?: { operation?: string; manager?: string }[] };
+  // Helm 3 does not apply on the server, and keeps no last-applied annotation.
+  const applied = managedFields
+    .filter(({ operation, manager }) => operation === 'Apply' || manager === 'helm')
+    .map((entry) => JSON.stringify(entry));
   const lastApplied = metadata.annotations?.['kubectl.kubernetes.io/last-applied-configuration'] ?? '';
   return [lastApplied, ...applied].some((text) => text.includes(`${ANNOTATION}"`));
 }

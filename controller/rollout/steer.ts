@@ -28,7 +28,7 @@ function steered(lane: Lane, state: RolloutState, action: RolloutAction, now: nu
     case 'abort':
       return inPhase(state, 'RolledBack', 'Aborted by a person', now);
     case 'retry':
-      return atStep(lane, 0, now);
+      return { ...atStep(lane, 0, now), retried: true };
   }
 }
 

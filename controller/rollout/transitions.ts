@@ -32,7 +32,8 @@ export function inPhase(state: RolloutState, phase: RolloutState['phase'], messa
 
 export function advanced(lane: Lane, state: RolloutState, now: number, baseline = state.baseline): RolloutState {
   const { steps } = lane.spec.rollout!;
-  if (state.step + 1 < steps.length) return atStep(lane, state.step + 1, now, baseline);
+  const { step, retried } = state;
+  if (step + 1 < steps.length) return { ...atStep(lane, step + 1, now, baseline), ...(retried && { retried }) };
   const last = { ...state, step: steps.length - 1, baseline };
   return inPhase(last, 'Complete', 'Every step is done', now);
 }

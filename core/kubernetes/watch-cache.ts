@@ -16,6 +16,8 @@ export interface WatchOptions<Item> {
   fieldSelector?: string;
   /** What to keep of each object, to save memory. Keep `metadata`'s name and namespace. */
   trim?: (item: Item) => Item;
+  /** `metadata.managedFields` is large, and dropped without this. */
+  keepManagedFields?: boolean;
   /** Called after each change to what is kept, and after each full list. */
   onChange?: () => void;
 }
@@ -148,7 +150,7 @@ export class WatchCache<Item extends KubernetesObject> {
   }
 
   private trim(item: Item): Item {
-    delete (item.metadata as { managedFields?: unknown }).managedFields;
+    if (!this.options.keepManagedFields) delete (item.metadata as { managedFields?: unknown }).managedFields;
     return this.options.trim?.(item) ?? item;
   }
 

@@ -41,6 +41,8 @@ export interface RolloutState {
   passed?: true;
   /** Set while a figure that the verdict needs cannot be had. */
   holding?: true;
+  /** Set from a person's retry onwards, which tells it from a start in a store that has lost a rollback. */
+  retried?: true;
   message: string;
   /** Why it was rolled back, with the likely cause first. */
   regressions?: Regression[];
