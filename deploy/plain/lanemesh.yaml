@@ -618,7 +618,7 @@ webhooks:
     failurePolicy: Ignore
     timeoutSeconds: 2
     namespaceSelector:
-      matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]},{"key":"lanemesh.io/inject","operator":"In","values":["enabled","on","true"]}]
+      matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
     objectSelector:
       matchExpressions: [{"key":"lanemesh.io/inject","operator":"DoesNotExist"},{"key":"msePilotAutoEnable","operator":"In","values":["disabled","off","false"]}]
     rules:

@@ -57,7 +57,7 @@ none selects never waits for the controller. Those from opted-out on only warn o
   (list "mse" $base $ordinary (list $silent $mseOn))
   (list "namespace" $base $asking (list $silent $mseSilent))
   (list "opted-out" "Ignore" $ordinary (list (merge (dict "operator" "In" "values" $no) $inject) $foreign))
-  (list "mse-opted-out" "Ignore" $asking (list $silent (merge (dict "operator" "In" "values" $no) $mse)))
+  (list "mse-opted-out" "Ignore" $ordinary (list $silent (merge (dict "operator" "In" "values" $no) $mse)))
   (list "system-labelled" "Ignore" $inSystem (list $labelled $notOut))
   (list "system-mse" "Ignore" $inSystem (list $silent $mseOn))
   (list "system-tagged" "Ignore" $inSystem (concat $tagged (list $silent $mseSilent)))
