@@ -31,6 +31,12 @@ test('a confined native sidecar starts after capture and before the init contain
   expect(warnings).toEqual([]);
 });
 
+test("the store's login reaches the sidecar alone, and only as a reference to its Secret", () => {
+  const { pod, sidecar } = inject({ labels: { msePilotAutoEnable: 'on' } }, { envSecret: 'nacos-login' });
+  expect(sidecar.envFrom).toEqual([{ secretRef: { name: 'nacos-login' } }]);
+  expect(JSON.stringify(pod).match(/nacos-login/g)).toHaveLength(1);
+});
+
 test('a classic sidecar is the first container, and capture the last init container', () => {
   const { pod, sidecar } = inject({ spec: { initContainers: [{ name: 'migrate' }] } }, { classic: true });
   expect(names(pod.spec.initContainers)).toEqual(['migrate', 'lanemesh-capture']);

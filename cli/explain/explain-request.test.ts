@@ -111,4 +111,12 @@ test("with routes, the gateway's own table and canary rules find the entry", asy
   expect(await ask('/a')).toMatchObject({ service: 'a', outcomes: [{ lane: 'base' }] });
   expect((await ask('/a', 'try: always')).entry).toBe('It enters through the gateway at b, by Ingress trial.');
   await expect(ask('/c')).rejects.toThrow('the gateway answers 404');
+
+  const weighted = { ...annotations, 'nginx.ingress.kubernetes.io/canary-weight': '30' };
+  writeFileSync(
+    routes,
+    asYaml([ingress('main', { '/a': 'a' }), ingress('trial', { '/a': 'b' }, { annotations: weighted })]),
+  );
+  expect((await ask('/a')).entry).toContain("A share of this route's requests goes to other backends");
+  expect((await ask('/a', 'try: always')).entry).not.toContain('A share');
 });

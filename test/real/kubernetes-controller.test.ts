@@ -84,6 +84,12 @@ describe('the chart', () => {
     expect(await render('1.29.0-eks.1')).not.toContain('--classic-sidecar');
   });
 
+  test("hands the store's login Secret to the controller, the gateway and the injector", async () => {
+    const rendered = await cluster.helm(['template', chart, '--set=nacos.enabled=true,store.loginSecret=login']);
+    expect(rendered.match(/secretRef: { name: "login" }/g)).toHaveLength(2);
+    expect(rendered).toContain('--sidecar-env-secret=login');
+  });
+
   test('is the same as the plain YAML, which the API server accepts', async () => {
     expect(readFileSync(plainFile, 'utf8'), 'run node scripts/render-chart.js').toBe(await renderChart());
     await cluster.kubectl(['apply', '--dry-run=server', '-f', dirname(plainFile)]);
@@ -117,6 +123,7 @@ describe('pods', () => {
     [{}, {}, ''],
     [{ 'lanemesh.io/inject': 'disabled' }, { namespace: 'meshed' }, 'opts out'],
     [{ msePilotAutoEnable: 'off' }, { namespace: 'meshed' }, 'opts out'],
+    [{ ...gray, msePilotAutoEnable: 'off' }, {}, 'opts out'],
     [gray, { hostNetwork: true }, 'hostNetwork'],
     [gray, { namespace: 'kube-system' }, 'system namespace'],
   ])('with %j and %j get none', async (labels, more, reason) => {
@@ -226,6 +233,9 @@ describe('the console', () => {
     await inShop('annotate', 'lane', 'next', 'lanemesh.io/rollout=abort');
     await eventually(() => inShop('get', 'lanes')).toMatch(/ false .* RolledBack 2\/2 +RolledBack/);
     expect((await object()).metadata.generation).toBe(1);
+
+    await store.update('rollouts', () => []);
+    await eventually(() => store.read('rollouts')).toMatchObject([{ phase: 'RolledBack', step: 1 }]);
 
     await eventually(() => post('enable', { enabled: false })).toBe('{}');
     expect((await object()).spec).toMatchObject({ enabled: false, rollout });
