@@ -1,4 +1,4 @@
-import { canonicalHost, parseAddress } from '../../core/address.js';
+import { canonicalHost, formatAddress, parseAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { LaneTable } from '../../core/lanes/lane-table.js';
 import type { Resource } from '../../core/lanes/resources.js';
@@ -140,7 +140,7 @@ export class Catalog implements StoreListener {
     for (const { host, ports: byName, ready, tag, service: podService } of service.endpoints) {
       const port = byName[portName];
       if (port === undefined) continue;
-      const owner = this.sidecarAt({ host, port });
+      const owner = this.sidecarAt({ host, port }) ?? this.capturing(namespace, podService, { host, port });
       const ownName = owner?.namespace === namespace ? owner.service : podService;
       if (ownName !== undefined) podServices.add(ownName);
       ports.add(port);
@@ -161,6 +161,15 @@ export class Catalog implements StoreListener {
   dump(): object {
     const services = [...this.services].map(([key, { instances }]) => [key, instances] as const);
     return { lanes: this.resources.filter(({ kind }) => kind !== 'Plugin'), services: Object.fromEntries(services) };
+  }
+
+  /** A captured pod registers one port, but its sidecar answers on the others too, and must know mesh calls there. */
+  private capturing(namespace: string, service: string | undefined, address: Address): Instance | undefined {
+    const instances = service === undefined ? undefined : this.services.get(serviceKey(namespace, service))?.instances;
+    const pod = instances?.find(
+      (it) => isSidecars(it) && it.host === address.host && it.sidecar?.app === formatAddress(it),
+    );
+    return pod && { ...pod, port: address.port };
   }
 
   private byName({ host, port }: Address): Target | undefined {

@@ -38,10 +38,12 @@ export class Capture {
 
   constructor(private readonly options: CaptureOptions) {
     const { self, catalog, inbound, outbound } = options;
-    catalog.detour = (endpoint) =>
-      endpoint.hop?.endsWith(`/${self.id}`)
-        ? { ...endpoint, via: { host: '127.0.0.1', port: inbound.address.port } }
-        : endpoint;
+    catalog.detour = (endpoint) => {
+      if (!endpoint.hop?.endsWith(`/${self.id}`)) return endpoint;
+      // Reached directly, the inbound listener serves the registered port. A call to another goes to the application.
+      const via = { host: '127.0.0.1', port: inbound.address.port };
+      return catalog.sidecarAt(endpoint) ? { ...endpoint, via } : { ...endpoint, hop: undefined };
+    };
     this.outbound6 = new Listener({
       limits: outbound.limits,
       accept: (socket, peer) => this.acceptOutbound(socket, peer),
