@@ -32,14 +32,19 @@ export const VARIABLES = [...variables.keys(), 'http_NAME', 'arg_NAME', 'cookie_
 /** Higress allows a hyphen in the name of a header or parameter, where nginx would end the variable. */
 const VARIABLE = /\$(?:\{([\w-]+)\}|(http_host\b|(?:http|arg|cookie)_\w+(?:-\w+)*|[A-Za-z_]\w*))/g;
 
+/** What a client puts in a header must not end the part of a URL that it stands in, or the request line. */
+const forUrl = (bytes: string) =>
+  bytes.replace(/[^!-~]|[#?&\\]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
+
 function variable(name: string, inUrl: boolean): Template {
   const fixed = variables.get(name);
   if (fixed) return fixed;
   const [, source, rest = ''] =
     /^(http|arg|cookie)_(.+)$/.exec(name) ?? refuse(`$${name}`, `one of ${VARIABLES.join(', ')}`);
   const header = rest.toLowerCase().replaceAll('_', '-');
-  if (source === 'http') return (flow) => requestOf(flow).headers.get(header) ?? '';
-  if (source === 'cookie') return (flow) => cookieValue(requestOf(flow).headers.get('cookie'), rest) ?? '';
+  const fit = inUrl ? forUrl : String;
+  if (source === 'http') return (flow) => fit(requestOf(flow).headers.get(header) ?? '');
+  if (source === 'cookie') return (flow) => fit(cookieValue(requestOf(flow).headers.get('cookie'), rest) ?? '');
   const escape = inUrl ? encodeURIComponent : String;
   return (flow) => escape(queryValue(requestOf(flow).target, rest) ?? '');
 }
