@@ -37,5 +37,17 @@ export async function authority(name) {
       const { cert, key } = await issue(hosts[0], [names], root);
       return { cert, key };
     },
+    /** A revocation list in PEM. */
+    async revoke(...issued) {
+      const list = await x509.X509CrlGenerator.create({
+        issuer: `CN=${name}`,
+        thisUpdate: new Date(Date.now() - 3_600_000),
+        nextUpdate: new Date(Date.now() + 86_400_000),
+        signingAlgorithm: algorithm,
+        signingKey: root.signingKey,
+        entries: issued.map(({ cert }) => ({ serialNumber: new x509.X509Certificate(cert).serialNumber })),
+      });
+      return `${x509.PemConverter.encode(list.rawData, 'X509 CRL')}\n`;
+    },
   };
 }

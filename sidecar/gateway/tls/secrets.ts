@@ -13,7 +13,7 @@ export interface KeyPair {
 
 export interface Authority {
   ca: Buffer;
-  crl: Buffer | undefined;
+  crl: string[] | undefined;
   digest: string;
 }
 
@@ -38,12 +38,15 @@ export const readKeyPair = remembered((secret: SecretData): KeyPair | string => 
 
 /** Who may sign client certificates, or what is wrong with the Secret. */
 export const readAuthority = remembered((secret: SecretData): Authority | string => {
-  const [ca, crl] = [authorityIn(secret), secret.get('ca.crl')];
+  const [ca, lists] = [authorityIn(secret), secret.get('ca.crl')];
   if (!ca?.includes('-----BEGIN')) return 'must hold a certificate in PEM, in ca.crt or cacert';
   try {
     new X509Certificate(ca);
+    // Node reads only the first list in a text, and each authority has one of its own.
+    const crl =
+      lists && (lists.toString().match(/-----BEGIN X509 CRL-----[^-]*-----END X509 CRL-----/g) ?? [lists.toString()]);
     if (crl) createSecureContext({ ca, crl });
-    return { ca, crl, digest: digestOf(ca, crl) };
+    return { ca, crl, digest: digestOf(ca, lists) };
   } catch (error) {
     return `cannot be used: ${messageOf(error)}`;
   }
