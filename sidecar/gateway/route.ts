@@ -5,6 +5,7 @@ import { Backend } from './backends/backend.js';
 import type { Upstreams } from './backends/upstreams.js';
 import { isGuarded } from './ingress.js';
 import type { Ingress, Rule } from './ingress.js';
+import { objectKey } from './sources/objects.js';
 
 /** What holds for every route of a host, whichever Ingress said it. */
 export interface Site extends Pick<Settings, 'hostRanges' | 'handshake' | 'clientCertificate' | 'appRoot'> {
@@ -60,8 +61,8 @@ export class Route {
       site.closed || ingress.closes !== undefined || main.shares.length === 0 || !!site.overruled?.has(ingress);
     this.guarded = this.closed || isGuarded(ingress);
 
-    const backendFor = (service: ServiceName, settings: Settings, isCanary?: boolean) =>
-      new Backend(upstreams.get(service, settings), service, settings, isCanary);
+    const backendFor = (service: ServiceName, settings: Settings, canary?: string) =>
+      new Backend(upstreams.get(service, settings), service, settings, canary);
     // Only the backend itself sees to the session cookie.
     const aside = (service: ServiceName | undefined) =>
       service && backendFor(service, { ...sharedFor(service), affinity: undefined });
@@ -71,7 +72,7 @@ export class Route {
         const settings = { ...inherited, ...sharedFor(service), ...rule.ingress.settings };
         return {
           share,
-          backend: backendFor(service, settings, rule !== main),
+          backend: backendFor(service, settings, rule === main ? undefined : objectKey(rule.ingress)),
           fallback: aside(settings.fallback?.service),
           mirror: aside(settings.mirror?.service),
         };

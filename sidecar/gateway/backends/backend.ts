@@ -17,6 +17,8 @@ import type { Upstream } from './upstream.js';
 export class Backend {
   /** Such as `shop/cart:80`, followed by any subset. */
   readonly name: string;
+  /** A canary may differ from its main route only in its rewrites or header rules, and caches must tell them apart. */
+  private readonly nameForFlows: string;
   private narrowed: { whole: Target; part: Target } | undefined = undefined;
   private readonly narrows: boolean;
 
@@ -24,12 +26,14 @@ export class Backend {
     readonly upstream: Upstream,
     { namespace, name, port }: ServiceName,
     readonly settings: Settings,
-    isCanary = false,
+    /** The canary Ingress that it is for, as `namespace/name`. */
+    canary?: string,
   ) {
     const { subset } = settings;
     const part = subset ? ` ${subset.labels?.map((label) => label.join('=')).join() ?? subset.name}` : '';
     this.name = `${namespace}/${name}${port === undefined ? '' : `:${port}`}${part}`;
-    this.narrows = isCanary || subset !== undefined;
+    this.nameForFlows = canary === undefined ? this.name : `${this.name} for ${canary}`;
+    this.narrows = canary !== undefined || subset !== undefined;
   }
 
   get target(): Target {
@@ -44,7 +48,7 @@ export class Backend {
     const { target } = this;
     flow.namespace = target.namespace;
     flow.service = target.service;
-    flow.backend = this.name;
+    flow.backend = this.nameForFlows;
     const pinned = target.baseTag || flow.lane || this.settings.headerControl?.lane;
     if (pinned) stampLane(flow.exchange.request.headers, (flow.lane = pinned === BASE ? '' : pinned));
     else enterLane(flow, target.lanes.gateway);
