@@ -6,6 +6,7 @@ import type { ResponseHead } from '../proxy/message.js';
 import { replaceBody } from '../proxy/read-body.js';
 import { Flow } from '../routing/flow.js';
 import type { Handler } from '../routing/flow.js';
+import { inheritIdentity } from '../routing/identity.js';
 import { inheritReceived } from './received.js';
 
 export interface WholeResponse {
@@ -76,6 +77,7 @@ export function subrequest(
   const exchange = new Collector(parent, limit);
   exchange.request.headers.delete('expect');
   inheritReceived(exchange, parent);
+  inheritIdentity(exchange, parent);
   if (body) replaceBody(exchange, body);
   else for (const name of ['content-length', 'transfer-encoding']) exchange.request.headers.delete(name);
   const child = Object.assign(new Flow(exchange, flow.direction), flow, { exchange, attempts: 0 });

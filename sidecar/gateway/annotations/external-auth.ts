@@ -5,6 +5,8 @@ import { Failure, reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
 import type { Flow, Stage } from '../../routing/flow.js';
+import { vouchFor } from '../../routing/identity.js';
+import type { Field } from '../../routing/identity.js';
 import { whenKnown } from '../awaiting.js';
 import { schemeOf } from '../forwarded.js';
 import { defineFamily, key } from './family.js';
@@ -111,12 +113,8 @@ export function askAuthService(settings: Settings): Stage {
         new HeadFilter(exchange, (head) => cookies.forEach((each) => head.headers.append('Set-Cookie', each)));
 
       if (status >= 200 && status < 300) {
-        for (const name of copied) {
-          // Many servers read `_` in a header's name as `-`.
-          for (const spelling of [name, name.replaceAll('-', '_')])
-            exchange.request.headers.delete(spelling.toLowerCase());
-          for (const value of valuesOf(headers, name)) exchange.request.headers.append(name, value);
-        }
+        const fields = copied.flatMap((name) => valuesOf(headers, name).map((value): Field => [name, value]));
+        vouchFor(exchange, copied, fields);
         next(flow);
       } else if (status === 401 && signIn) {
         reply(exchange, 302, Headers.from({ location: signInUrl(flow, signIn, returnParameter) }));

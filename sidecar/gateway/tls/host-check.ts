@@ -1,6 +1,8 @@
 import type { TLSSocket } from 'node:tls';
 import { Failure } from '../../proxy/failure.js';
 import type { Flow, Stage } from '../../routing/flow.js';
+import { vouchFor } from '../../routing/identity.js';
+import type { Field } from '../../routing/identity.js';
 import type { Site } from '../route.js';
 import type { Objects } from '../sources/objects.js';
 import { readAuthority } from './secrets.js';
@@ -63,7 +65,7 @@ export function checkClientCertificate(site: Site, objects: Objects): Stage | un
   if (!site.clientCertificate) return undefined;
   const { optional, passOn } = site.clientCertificate;
   return (next) => (flow) => {
-    const { peer, request } = flow.exchange;
+    const { peer } = flow.exchange;
     const authority = authorityFor(site, objects);
     if (!authority)
       throw new Failure(503, 'closed', "this host's certificate authority cannot be read; see the gateway's log");
@@ -77,14 +79,10 @@ export function checkClientCertificate(site: Site, objects: Objects): Stage | un
         client ? 'the client certificate is not trusted' : 'a client certificate is needed',
       );
     }
-    for (const name of CLIENT_HEADERS)
-      for (const each of [name, name.replaceAll('-', '_')]) request.headers.delete(each);
-    request.headers.append('ssl-client-verify', client ? 'SUCCESS' : 'NONE');
-    if (client) {
-      request.headers.append('ssl-client-subject-dn', client.subject);
-      request.headers.append('ssl-client-issuer-dn', client.issuer);
-      if (passOn) request.headers.append('ssl-client-cert', client.pem);
-    }
+    const fields: Field[] = [['ssl-client-verify', client ? 'SUCCESS' : 'NONE']];
+    if (client) fields.push(['ssl-client-subject-dn', client.subject], ['ssl-client-issuer-dn', client.issuer]);
+    if (client && passOn) fields.push(['ssl-client-cert', client.pem]);
+    vouchFor(flow.exchange, CLIENT_HEADERS, fields);
     next(flow);
   };
 }
