@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { inParallel, metricSum, send, tally } from '../support/http.js';
@@ -7,7 +8,7 @@ import { lanemesh, Scope } from '../support/processes.js';
 
 const scope = new Scope();
 const slow = holding();
-let gateway;
+let gateway, stateDir;
 
 const workerIds = () =>
   [...gateway.process.stderr.matchAll(/"a worker is ready".*"pid":(\d+)/g)].map(([, pid]) => Number(pid));
@@ -18,7 +19,9 @@ const total = async (name, labels) => metricSum(await gateway.metrics(), name, l
 
 beforeAll(async () => {
   const app = createServer((request, response) =>
-    request.url.endsWith('/slow') ? slow(request, response) : response.end('ok'),
+    request.url.endsWith('/slow')
+      ? slow(request, response)
+      : response.setHeader('cache-control', 'max-age=600').end('ok'),
   );
   const spec = {
     type: 'ExternalName',
@@ -34,6 +37,8 @@ beforeAll(async () => {
       targets: { ingresses: ['cached'] },
       config: { cache_strategy: 'memory', cache_zone: 'memory_cache', cache_ttl: 600 },
     }),
+    ingress('disk', { '/disk': 'app' }),
+    plugin('disk', { type: 'proxy-cache', targets: { ingresses: ['disk'] }, config: {} }),
     ingress(
       'rate',
       { '/rate': 'app' },
@@ -41,7 +46,10 @@ beforeAll(async () => {
     ),
     ingress('one', { '/one': 'app' }, { annotations: mse({ 'concurrency-limit': 1 }) }),
   ];
-  gateway = await new Mesh(scope).gateway(manifests, { flags: ['--workers', '2', '--access-log'] });
+  stateDir = scope.folder();
+  gateway = await new Mesh(scope).gateway(manifests, {
+    flags: ['--workers', '2', '--access-log', '--state-dir', stateDir],
+  });
   await gateway.process.printed(/all workers are ready/);
 });
 afterAll(scope.close);
@@ -53,7 +61,7 @@ test('one admin port sums the workers', async () => {
     await total('lanemesh_gateway_workers'),
     await total('lanemesh_gateway_routes'),
     await total('lanemesh_store_connected'),
-  ]).toEqual([2, 4, 1]);
+  ]).toEqual([2, 5, 1]);
   expect((await send(gateway.admin, '/readyz')).status).toBe(200);
   await expect
     .poll(() =>
@@ -94,6 +102,22 @@ test('workers that die are replaced, their places are freed, and no total falls'
     before + 2,
     2,
   ]);
+});
+
+test('a worker does not take over from the disk what was purged while it was being replaced', async () => {
+  const ask = (path) => async () => (await send(gateway.port, path)).headers['apisix-cache-status'];
+  for (const path of ['/disk/purged', '/disk/kept']) await inParallel(2, 1, ask(path));
+  const files = () => readdirSync(stateDir, { recursive: true }).filter((name) => name.endsWith('.cache'));
+  await expect.poll(files).toHaveLength(4);
+
+  const ended = () => gateway.process.stderr.split('a worker ended').length;
+  const [before, ids] = [ended(), workerIds()];
+  process.kill(ids.at(-1), 'SIGKILL');
+  await expect.poll(ended, { interval: 5 }).toBe(before + 1);
+  expect((await send(gateway.port, '/disk/purged', { method: 'PURGE' })).status).toBe(200);
+  await expect.poll(() => workerIds().length, { timeout: 100_000 }).toBe(ids.length + 1);
+  expect(await inParallel(2, 1, ask('/disk/purged'))).toEqual(['MISS', 'MISS']);
+  expect(await inParallel(2, 1, ask('/disk/kept'))).toEqual(['HIT', 'HIT']);
 });
 
 test('every worker drains on SIGTERM', async () => {

@@ -3,10 +3,12 @@ import type { Worker } from 'node:cluster';
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { log } from '../../../core/log.js';
+import type { Purge } from '../../plugins/cache/purge.js';
 import { Metrics } from '../../telemetry/metrics.js';
 import { LocalCounters } from '../limits/counters.js';
 import type { Rate, Release } from '../limits/counters.js';
 import { Channel } from './channel.js';
+import { PurgeHistory } from './purge-history.js';
 import { sumMetrics } from './sum-metrics.js';
 import { WORKER_VARIABLE } from './worker-link.js';
 
@@ -19,6 +21,8 @@ interface Member {
   worker: Worker;
   channel: Channel;
   ready: boolean;
+  /** It needs to hear of purges even before it is ready. */
+  hasDiskCache?: true;
   /** As of the last scrape. */
   metrics: string;
   ended: Promise<void>;
@@ -40,6 +44,7 @@ function passLines(from: Readable): void {
 export class Primary {
   private readonly members = new Set<Member>();
   private readonly counters = new LocalCounters();
+  private readonly purged = new PurgeHistory();
   private readonly metrics = new Metrics();
   private readonly restarts = this.metrics
     .counter('lanemesh_gateway_worker_restarts_total', 'Workers that were replaced.', [])
@@ -122,9 +127,15 @@ export class Primary {
       places.delete(place);
     });
     channel.answer('state', () => (this.state === 'ok' && this.ready.length === 0 ? 'starting' : this.state));
-    channel.answer('broadcast', ({ topic, value }: { topic: string; value: unknown }) =>
-      Promise.all(this.ready.filter((other) => other !== member).map((other) => askInTime(other, topic, value))),
-    );
+    channel.answer('purge', (purge: Purge) => {
+      this.purged.add(purge);
+      const others = [...this.members].filter((other) => other !== member && (other.ready || other.hasDiskCache));
+      return Promise.all(others.map((other) => askInTime(other, 'purge', purge)));
+    });
+    channel.answer('purged', (zone: string) => {
+      member.hasDiskCache = true;
+      return this.purged.of(zone);
+    });
     channel.answer('metrics', async () => {
       const refresh = async (each: Member) =>
         (each.metrics = (await askInTime<string>(each, 'metrics')) ?? each.metrics);

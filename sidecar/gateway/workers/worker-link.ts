@@ -31,8 +31,9 @@ export class WorkerLink {
   /** Each worker has caches of its own. A purge is answered once all of them have carried it out. */
   sharePurges(): void {
     this.channel.answer('purge', purgeHere);
+    purges.missed = (zone) => this.channel.ask('purged', zone);
     purges.send = async (purge) => {
-      const others = this.channel.ask<unknown[]>('broadcast', { topic: 'purge', value: purge });
+      const others = this.channel.ask<unknown[]>('purge', purge);
       return (await Promise.all([purgeHere(purge), others])).flat().includes(true);
     };
   }

@@ -14,5 +14,10 @@ export async function purgeHere({ zone, group }: Purge): Promise<boolean> {
   return (await Promise.all(zones.map((each) => each.purge(group)))).includes(true);
 }
 
-/** Every purge goes through `send`. Replace it with one that has each process run `purgeHere`. */
-export const purges: { send: (purge: Purge) => Promise<boolean> } = { send: purgeHere };
+/** Whoever runs several processes replaces these. */
+export const purges: {
+  /** Every purge goes through here, and has each process run `purgeHere`. */
+  send: (purge: Purge) => Promise<boolean>;
+  /** The groups that may have been purged from a zone while no process had its folder open. */
+  missed: (zone: string) => Promise<string[] | 'all'>;
+} = { send: purgeHere, missed: () => Promise.resolve([]) };

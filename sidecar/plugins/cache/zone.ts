@@ -145,6 +145,12 @@ export class Zone {
     return entries.length > 0;
   }
 
+  /** For a zone that has served nothing yet. */
+  forget(groups: readonly string[] | 'all'): void {
+    const gone = groups === 'all' ? undefined : new Set(groups);
+    for (const entry of this.entries.keys()) if (gone?.has(entry.head.group) ?? true) this.remove(entry);
+  }
+
   async close(): Promise<void> {
     this.closed = true;
     await this.diskWork;

@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { UserError } from '../../../core/user-error.js';
 import type { PluginContext } from '../plugin.js';
-import { openZones } from './purge.js';
+import { openZones, purges } from './purge.js';
 import type { ZoneSettings } from './settings.js';
 import { makePrivateFolder, ZoneFolder } from './zone-folder.js';
 import { Zone } from './zone.js';
@@ -39,6 +39,8 @@ class Zones {
       for (const [other, { name }] of this.zones) if (name === settings.name) await this.drop(other);
       this.zones.set(key, zone);
       openZones.add(zone);
+      // Only now that it hears of new purges, so that none falls in between.
+      if (folder) zone.forget(await purges.missed(settings.name));
     }
     zone.resize(settings);
     return zone;
