@@ -95,6 +95,11 @@ test("an Ingress gets the gateway's address in its status, and an event for its 
         message: expect.stringMatching(/server-snippet.*; use /),
       },
     ]);
+
+  await api.patch(apiPath('networking.k8s.io/v1', 'ingresses', { namespace, name: 'a' }), {
+    spec: { ingressClassName: 'nginx' },
+  });
+  await expect.poll(async () => (await ingress()).status).toEqual({ loadBalancer: {} });
 });
 
 test('an endpoint whose pod is not known yet gets no request, since its tag is not known either', async () => {

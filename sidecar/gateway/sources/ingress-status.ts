@@ -16,6 +16,8 @@ interface Exposed extends KubernetesObject {
   status?: { loadBalancer?: { ingress?: Published[] } };
 }
 
+const shownIn = ({ status }: Exposed) => status?.loadBalancer?.ingress ?? [];
+
 function addressesOf({ spec = {}, status }: Exposed): Published[] {
   if (spec.type === 'ExternalName') return [{ hostname: spec.externalName }];
   const external = (spec.externalIPs ?? []).map((ip) => ({ ip }));
@@ -26,19 +28,34 @@ function addressesOf({ spec = {}, status }: Exposed): Published[] {
   return external.length > 0 ? external : (spec.clusterIPs ?? []).filter((ip) => ip !== 'None').map((ip) => ({ ip }));
 }
 
-/** Writes the Service's addresses in each Ingress that has others. Every replica would write the same, so none leads. */
-export async function publishStatus(
-  api: KubernetesApi,
-  name: ObjectName,
-  service: Exposed | undefined,
-  ingresses: readonly Exposed[],
-): Promise<void> {
-  if (!service) throw new Error(`the Service ${objectKey(name)} of --publish-service does not exist`);
-  const addresses = addressesOf(service);
-  for (const { apiVersion, metadata, status } of ingresses) {
-    if (isDeepStrictEqual(status?.loadBalancer?.ingress ?? [], addresses)) continue;
-    await api
-      .patchStatus(apiPath(apiVersion, 'ingresses', metadata), { loadBalancer: { ingress: addresses } })
+/** Keeps the address of the gateway's Service in the status of Ingresses. Every replica would write the same, so none leads. */
+export class IngressStatus {
+  /** By the uid of each Ingress that was served. Only these are ever cleared: another controller may share the address. */
+  private published = new Map<string | undefined, Published[]>();
+
+  constructor(
+    private readonly api: Pick<KubernetesApi, 'patchStatus'>,
+    private readonly name: ObjectName,
+  ) {}
+
+  /** `all` has the Ingresses of every class. */
+  async publish(service: Exposed | undefined, served: readonly Exposed[], all: readonly Exposed[]): Promise<void> {
+    if (!service) throw new Error(`the Service ${objectKey(this.name)} of --publish-service does not exist`);
+    const addresses = addressesOf(service);
+    const current = new Map(served.map(({ metadata }) => [metadata.uid, addresses]));
+    for (const ingress of all) {
+      const { uid } = ingress.metadata;
+      if (!current.has(uid) && isDeepStrictEqual(shownIn(ingress), this.published.get(uid)))
+        await this.write(ingress, []);
+    }
+    this.published = current;
+    for (const ingress of served) await this.write(ingress, addresses);
+  }
+
+  private async write(ingress: Exposed, addresses: Published[]): Promise<void> {
+    if (isDeepStrictEqual(shownIn(ingress), addresses)) return;
+    await this.api
+      .patchStatus(apiPath(ingress.apiVersion, 'ingresses', ingress.metadata), { loadBalancer: { ingress: addresses } })
       .catch((error: unknown) => {
         if (!hasStatus(error, 404)) throw error;
       });

@@ -10,7 +10,7 @@ import { formatPath } from '../../../core/lanes/field-problem.js';
 import type { FieldProblem } from '../../../core/lanes/field-problem.js';
 import { log } from '../../../core/log.js';
 import type { ObjectName } from '../annotations/values.js';
-import { publishStatus } from './ingress-status.js';
+import { IngressStatus } from './ingress-status.js';
 import { objectKey } from './objects.js';
 import type { Kind, Objects, Source, SourceObject } from './objects.js';
 
@@ -123,9 +123,10 @@ export class KubernetesSource implements Source {
     const { publishService: name } = this.options;
     if (!name) return undefined;
     const service = () => this.caches.get('Service')!.get(name.namespace, name.name);
+    const status = new IngressStatus(this.api, name);
     return new Reconciler(
       'write the status of Ingresses',
-      () => publishStatus(this.api, name, service(), this.served()),
+      () => status.publish(service(), this.served(), this.caches.get('Ingress')!.items()),
       this.stopped.signal,
     );
   }
