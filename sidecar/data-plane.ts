@@ -44,6 +44,7 @@ export class DataPlane {
   private readonly observers: Observer[] = [];
   private tracing: Tracing | undefined;
   private started = false;
+  private awaited = 'the store';
 
   /** `ready` gives true, or the reason why the process should get no traffic yet. */
   constructor(
@@ -63,7 +64,7 @@ export class DataPlane {
     metrics.gauge('lanemesh_uptime_seconds', 'How long the process has run.', [], () => [[[], process.uptime()]]);
 
     const verdict = (state: true | string) => (state === true ? text(200, 'ok') : text(503, state));
-    const started = () => this.started || 'waiting for the store';
+    const started = () => this.started || `waiting for ${this.awaited}`;
     admin.route('GET /healthz', 'anyone', () => verdict(true));
     admin.route('GET /startupz', 'anyone', () => verdict(started()));
     admin.route('GET /readyz', 'anyone', () =>
@@ -82,8 +83,14 @@ export class DataPlane {
     for (const observer of this.observers) observer(flow);
   };
 
-  /** Traffic is accepted only once the store has been read: until then every service would look like an outside host. */
-  async start(listeners: Record<string, [Listener, Address]>): Promise<void> {
+  /**
+   * Traffic is accepted only once the store has been read: until then every service would look like an outside host.
+   * `first` is waited for before the store, with the admin port open, so that a liveness probe passes meanwhile.
+   */
+  async start(
+    listeners: Record<string, [Listener, Address]>,
+    first?: { name: string; start(): Promise<void> },
+  ): Promise<void> {
     const { store, admin, accessLog } = this.options;
     const bound: Record<string, string> = {};
     const listen = async (name: string, listener: Listener, address: Address) => {
@@ -94,6 +101,11 @@ export class DataPlane {
     await listen('admin', this.admin.listener, admin);
     if (accessLog) this.observers.push((await import('./telemetry/access-log.js')).accessLog(this.metrics));
     await this.startTracing();
+    if (first) {
+      this.awaited = first.name;
+      await first.start();
+      this.awaited = 'the store';
+    }
     const slow = setTimeout(() => log.warn('waiting for the store before accepting traffic'), SLOW_STORE_MS);
     try {
       await store.watch(this.catalog);

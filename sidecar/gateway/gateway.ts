@@ -104,11 +104,16 @@ export class Gateway {
     const { plane, listener, tlsListener } = gateway;
     attachPlugins(gateway, options.namespace);
     if (options.redis !== undefined) await gateway.useRedis(options.redis);
-    await source.start(gateway.objects);
-    await plane.start({
-      listen: [listener, listen],
-      ...(tlsListener && tlsListen && { 'tls-listen': [tlsListener, tlsListen] }),
-    });
+    const start = () => source.start(gateway.objects);
+    // A mistake in the files is told before any port opens. An API server may take any time.
+    if (typeof routes === 'string') await start();
+    await plane.start(
+      {
+        listen: [listener, listen],
+        ...(tlsListener && tlsListen && { 'tls-listen': [tlsListener, tlsListen] }),
+      },
+      typeof routes === 'string' ? undefined : { name: 'the API server', start },
+    );
     return gateway;
   }
 
