@@ -28,7 +28,11 @@ export const command = defineCommand({
     const forRoutes = files.others.filter(({ kind }) => kinds.includes(kind));
     const checked = forRoutes.filter(({ kind }) => kind === 'Ingress');
     if (checked.length > 0) problems.push(...(await routes.check(forRoutes, flags.namespace ?? 'default')));
-    noticeSkipped(files.others.filter(({ kind }) => !kinds.includes(kind)));
+    const misspelt = files.others.filter(
+      ({ kind }) => kind !== 'Ingress' && /^\W*ingress\W*$/i.test(kind.normalize('NFKC')),
+    );
+    problems.push(...misspelt.map((manifest) => manifest.problem(['kind'], 'must be written as Ingress')));
+    noticeSkipped(files.others.filter((manifest) => !kinds.includes(manifest.kind) && !misspelt.includes(manifest)));
 
     refuseProblems(problems);
     for (const resource of files.resources) console.log(`${resourceLabel(resource)} is valid`);

@@ -74,3 +74,10 @@ test("the manual's example is valid, and a slip in it is reported as the manual 
   expect(code).toBe(1);
   expect(stderr).toContain(/^routes\.yaml(:7: .*)$/m.exec(page)[1]);
 });
+
+test('validate refuses a misspelt kind, as the gateway does', async () => {
+  const { code, stderr } = await lanemesh(['validate', '-f', '-'], {
+    input: asYaml([{ ...route({}), kind: 'ingress' }]),
+  });
+  expect([code, stderr]).toEqual([1, expect.stringContaining('kind: must be written as Ingress')]);
+});
