@@ -2,6 +2,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startRedis } from '../servers/redis.js';
 import { inParallel, metricSum, send } from '../support/http.js';
 import { fileSource, holding, mse, startRig } from '../support/ingress/rig.js';
+import { Mesh } from '../support/mesh.js';
 import { Scope } from '../support/processes.js';
 
 const scope = new Scope();
@@ -29,6 +30,14 @@ async function route(annotations, instance) {
   return async (i) =>
     (await send(rigs[i % 2].gateway.listener.address.port, '/', { headers: { host: t.host } })).status;
 }
+
+test('--redis connects, and its password is not logged', async () => {
+  const flags = ['--redis', `redis://:secret@${redis.host}:${redis.port}`];
+  const gateway = await new Mesh(scope).gateway([], { flags });
+  await expect.poll(async () => metricSum(await gateway.metrics(), 'lanemesh_gateway_redis_connected')).toBe(1);
+  expect(gateway.process.stderr).not.toContain('secret');
+  await gateway.process.stop();
+});
 
 test('two gateways share one rate', async () => {
   const call = await route({ 'rate-limit': 10 }, 'a');

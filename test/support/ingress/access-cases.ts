@@ -11,12 +11,13 @@ import { higress, holding, mse, nginx, secret, tlsSecret } from './rig.js';
 const from = (address) => ({ 'x-forwarded-for': address });
 const basic = (credentials) => ({ authorization: `Basic ${Buffer.from(credentials).toString('base64')}` });
 
-/** Of "open sesame", made by OpenSSL and libxcrypt. */
+/** Of "open sesame", made by OpenSSL, libxcrypt and Python's hashlib. */
 const HASHES = {
   bcrypt: '$2y$05$abcdefghijklmnopqrstuupx2xBUC4954936wVIjyyPHmUBFu0wCW',
   apr1: '$apr1$saltsalt$HIDXe7D36X22w1CH4M1cQ.',
   md5: '$1$saltsalt$Yo6tRKYGO/jWyb1etwHDS/',
   sha1: '{SHA}W8r/fyL/UzygmbNAjq2HbA67qac=',
+  ssha: '{SSHA}hN5uxFJUEWCPg56kk42tnVCdJ61zYWx0',
   sha256: '$5$saltsalt$yrhPKxCqiWcCE9h0g86j6Ugz7SDFdFm.BjU.d8RaQnC',
   sha512: '$6$rounds=1000$abc$T/VoLjX2QrHMGse5qGcGKXqZAM4/7BRMew5D44u0FfFVnTVZMxQu6mVPThREVK4UbnACKwrKl1LmLEfHrdaya/',
 };
