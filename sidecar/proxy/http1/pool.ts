@@ -29,6 +29,7 @@ export class Http1Pool implements Keeper, Sweepable {
   private idleLimitMs: number;
   private hint = '';
   private sweeping = false;
+  private sweptAt = 0;
 
   constructor(
     private readonly address: Address,
@@ -77,7 +78,10 @@ export class Http1Pool implements Keeper, Sweepable {
     }
     connection.idleMs = 0;
     this.idle.push(connection);
-    if (!this.sweeping) startSweeping(this);
+    if (!this.sweeping) {
+      this.sweptAt = performance.now();
+      startSweeping(this);
+    }
     this.sweeping = true;
     if (this.options.cap) process.nextTick(this.options.cap.advance);
   }
@@ -98,8 +102,12 @@ export class Http1Pool implements Keeper, Sweepable {
   }
 
   sweep(): void {
+    // Sweeps come late when CPU is short, and the upstream's limit runs by the clock all the same.
+    const now = performance.now();
+    const passedMs = Math.max(now - this.sweptAt, SWEEP_MS);
+    this.sweptAt = now;
     for (const connection of [...this.idle]) {
-      if ((connection.idleMs += SWEEP_MS) >= this.idleLimitMs) connection.destroy();
+      if ((connection.idleMs += passedMs) >= this.idleLimitMs) connection.destroy();
     }
     if (this.idle.length > 0) return;
     this.sweeping = false;
