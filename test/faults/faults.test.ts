@@ -16,13 +16,14 @@ import { fifths, peak, watchMemory } from './memory.js';
 import { PORTS, RESOURCES, Rig, until } from './rig.js';
 import { Trial } from './trial.js';
 
-const SIZE =
-  process.env.FAULTS === 'short'
-    ? { mebibytes: 384, headerTimeout: '10s', outageMs: 0, soakMs: 0 }
-    : // The outage is long enough for Nacos to forget every instance.
-      { mebibytes: 1024, headerTimeout: '30s', outageMs: 45_000, soakMs: 600_000 };
+const SHORT = process.env.FAULTS === 'short';
+const SIZE = SHORT
+  ? { mebibytes: 384, headerTimeout: '10s', outageMs: 0 }
+  : // The outage is long enough for Nacos to forget every instance.
+    { mebibytes: 1024, headerTimeout: '30s', outageMs: 45_000 };
 /** How far any proxy may grow, in MiB. Well below what holding on to a body would take, and no measure of thrift. */
 const GROWTH_CAP = 192;
+const SOAK_MS = 600_000;
 const SOAK_GROWTH_CAP = 32;
 
 const scope = new Scope();
@@ -32,6 +33,7 @@ beforeAll(() => rig.start({ flags: ['--header-timeout', SIZE.headerTimeout] }));
 afterAll(scope.close);
 
 const scenario = (name, fault) => test(name, () => new Trial(rig).run(name, fault));
+const longScenario = (name, fault) => SHORT || scenario(name, fault);
 const label = ({ service, tag }) => `${tag || 'base'} ${service}`;
 
 async function replace(instance) {
@@ -109,7 +111,7 @@ describe('outages', () => {
   outage('Nacos cut off', () => rig.cutOff(rig.nacosHost));
 
   // Each proxy gives up on its connection at a time of its own, and Nacos then tells the rest that its instance has gone.
-  scenario('Nacos cut off until some proxies have noticed', async ({ load }) => {
+  longScenario('Nacos cut off until some proxies have noticed', async ({ load }) => {
     const reconnect = await rig.cutOff(rig.nacosHost);
     const states = () => Promise.all([...rig.instances].map((each) => each.metric('lanemesh_store_connected')));
     await until(async () => expect((await states()).filter((state) => state === 0).length).toBeGreaterThan(2)).finally(
@@ -151,7 +153,7 @@ describe('outages', () => {
     await Promise.all([kafka.kill(), jaeger.stop()]);
     await rises('log_entries_dropped', 'trace_export_failures');
     await Promise.all([load.goOn(), sleep(SIZE.outageMs)]);
-    if (SIZE.outageMs === 0) return;
+    if (SHORT) return;
     await Promise.all([kafka.restart(), startCollector()]);
     await rises('log_entries_sent');
   });
@@ -193,10 +195,8 @@ describe('outages', () => {
 });
 
 describe('an instance lost', () => {
-  for (const [service, tag] of [
-    ['a', ''],
-    ['b', 'gray'],
-  ]) {
+  const victims = [{ service: 'b', tag: 'gray' }, ...(SHORT ? [] : [{ service: 'a', tag: '' }])];
+  for (const { service, tag } of victims) {
     const without = (trial, work) => trial.withoutGray(tag ? [service] : [], work);
 
     for (const [part, name] of Object.entries({ app: 'application', proxy: 'sidecar' })) {
@@ -286,28 +286,26 @@ describe('memory', () => {
     atGatewayAndSidecar((host, port) => runClient('trickle', host, port, 2000)),
   );
 
-  if (SIZE.soakMs > 0) {
-    scenario('a ten-minute soak', async ({ load, notes }) => {
-      const end = performance.now() + SIZE.soakMs;
-      const repeat = async (pauseMs, step) => {
-        for (let i = 0; performance.now() < end; i++) await Promise.all([step(i), sleep(pauseMs)]);
-      };
-      const extra = ['', 'gray'].flatMap((lane) => ['GET', 'POST', 'gRPC'].map((kind) => [kind, lane]));
-      // One instance keeps being replaced, so that whatever a caller holds for each would add up.
-      const replaced = () => [...rig.instances].findLast(({ service, tag }) => service === 'b' && tag === '');
-      const lasting = rig.proxies.filter((it) => it !== replaced());
-      const series = await watchMemory(lasting, () =>
-        Promise.all([
-          repeat(50, () => Promise.all(extra.map((each) => load.request(...each)))),
-          repeat(2000, (i) => changeLanes(load, i)),
-          repeat(20_000, () => replace(replaced())),
-        ]),
-      );
-      for (const { service, samples } of series) {
-        const medians = fifths(samples);
-        notes.push(`RssAnon of ${service} by fifths: ${medians.join(', ')} MiB, at most ${peak(samples)}`);
-        expect.soft(medians[4] - medians[1], service).toBeLessThan(SOAK_GROWTH_CAP);
-      }
-    });
-  }
+  longScenario('a ten-minute soak', async ({ load, notes }) => {
+    const end = performance.now() + SOAK_MS;
+    const repeat = async (pauseMs, step) => {
+      for (let i = 0; performance.now() < end; i++) await Promise.all([step(i), sleep(pauseMs)]);
+    };
+    const extra = ['', 'gray'].flatMap((lane) => ['GET', 'POST', 'gRPC'].map((kind) => [kind, lane]));
+    // One instance keeps being replaced, so that whatever a caller holds for each would add up.
+    const replaced = () => [...rig.instances].findLast(({ service, tag }) => service === 'b' && tag === '');
+    const lasting = rig.proxies.filter((it) => it !== replaced());
+    const series = await watchMemory(lasting, () =>
+      Promise.all([
+        repeat(50, () => Promise.all(extra.map((each) => load.request(...each)))),
+        repeat(2000, (i) => changeLanes(load, i)),
+        repeat(20_000, () => replace(replaced())),
+      ]),
+    );
+    for (const { service, samples } of series) {
+      const medians = fifths(samples);
+      notes.push(`RssAnon of ${service} by fifths: ${medians.join(', ')} MiB, at most ${peak(samples)}`);
+      expect.soft(medians[4] - medians[1], service).toBeLessThan(SOAK_GROWTH_CAP);
+    }
+  });
 });

@@ -67,7 +67,7 @@ export class Load {
   }
 
   /** Waits for so many more requests to begin, and for all that are open then to end. */
-  async goOn(requests = 50) {
+  async goOn(requests = 30) {
     const goal = this.records.length + requests;
     while (this.records.length < goal) await sleep(TURN_MS);
     await Promise.all(this.#open);
