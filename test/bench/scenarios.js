@@ -6,7 +6,7 @@ import { checkRouting, compare, printTable } from './compare.js';
 import { ask, closedLoop, fixedRate, GRAY, unaryGrpc } from './load.js';
 import { cpuTime, median } from './machine.js';
 import { startPeers } from './peers.js';
-import { bin, group, ingress, instance, lane, Product } from './product.js';
+import { bin, group, ingress, instance, lane } from './product.js';
 
 const range = (count) => Array.from({ length: count }, (_, i) => i);
 

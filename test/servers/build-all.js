@@ -5,7 +5,6 @@ import { kafkaClassPath } from './kafka.js';
 import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
 import { nacosBinary } from './nacos.js';
 import { rocketmqClassPath } from './rocketmq.js';
-import { rocketmqClassPath } from './rocketmq.js';
 import { springJars } from './spring.js';
 
 async function buildWithGo() {
@@ -17,6 +16,6 @@ async function buildWithGo() {
 
 await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary()]);
 // In turn, because they share Maven's local repository.
-(await kafkaClassPath(), rocketmqClassPath());
+await kafkaClassPath();
 await rocketmqClassPath();
 await springJars();
