@@ -42,8 +42,7 @@ export class Rig {
     this.storeUrl = `nacos://${this.nacos.address}`;
     this.store = await openStore(`nacos://${this.nacos.localAddress}`);
     this.scope.defer(() => this.store.close());
-    // In its first moments r-nacos can accept a config and lose it.
-    await until(() => this.write(RESOURCES));
+    await this.write(RESOURCES);
     await Promise.all([this.#startGateway(), ...INSTANCES.map((each) => this.add(each))]);
     await this.settled();
   }

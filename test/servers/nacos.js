@@ -5,6 +5,7 @@ import { answers, requireTool, scratchFolder } from './program.js';
 
 const VERSION = '0.8.8';
 const GRPC_OFFSET = 1000;
+const SHOWN_MS = 5000;
 
 export async function nacosBinary() {
   const folder = await cached('rnacos', VERSION, ({ output, scratch, run }) =>
@@ -51,7 +52,11 @@ export async function startNacos({ host = loopback, login = undefined, env = {} 
       },
     });
     await program.until(() => answers(`http://${localAddress}/health`));
-    await program.until(() => takesWrites(localAddress, login));
+    const isShown = await program.until(() => takesWrites(localAddress, login));
+    // Now and then it starts in a state in which it accepts every config and keeps none, for as long as it runs.
+    const deadline = Date.now() + SHOWN_MS;
+    await program.until(async () => Date.now() > deadline || isShown());
+    if (!(await isShown())) await restart();
   };
   await restart();
   return {
@@ -65,7 +70,7 @@ export async function startNacos({ host = loopback, login = undefined, env = {} 
   };
 }
 
-/** It answers before it has elected itself leader, and refuses configs until then. */
+/** It answers before it has elected itself leader, and refuses configs until then. Gives a way to read one back. */
 async function takesWrites(address, login) {
   const post = (path, form) =>
     fetch(`http://${address}/nacos/v1/${path}`, {
@@ -75,6 +80,12 @@ async function takesWrites(address, login) {
     });
   const token = login && (await (await post('auth/login', login)).json()).accessToken;
   const query = token ? `?accessToken=${token}` : '';
-  const response = await post(`cs/configs${query}`, { dataId: 'ready', group: 'LAUNCHER', content: 'yes' });
-  return (await response.text()) === 'true';
+  const config = { dataId: 'ready', group: 'LAUNCHER' };
+  const content = String(Date.now());
+  if ((await (await post(`cs/configs${query}`, { ...config, content })).text()) !== 'true') return undefined;
+  const search = new URLSearchParams({ ...config, ...(token && { accessToken: token }) });
+  const read = () => fetch(`http://${address}/nacos/v1/cs/configs?${search}`, { signal: AbortSignal.timeout(5000) });
+  // A token may expire meanwhile, so a config that has been seen is not asked for again.
+  let shown = false;
+  return async () => (shown ||= (await (await read()).text()) === content);
 }
