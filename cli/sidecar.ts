@@ -2,6 +2,7 @@ import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
 import { parseProbes } from '../core/probe.js';
 import { UserError } from '../core/user-error.js';
 import { Sidecar } from '../sidecar/mesh/sidecar.js';
+import { holdYoungHeap } from '../sidecar/proxy/young-heap.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
 import { address, duration, number, optional, required, text, toggle } from './flags.js';
@@ -47,8 +48,10 @@ export const command = defineCommand({
     if (!flags.capture && !flags.probes && !app)
       throw new UserError('--app is required (where the application listens)');
     if (!flags.capture && flags['http-ports'].length > 0) throw new UserError('--http-ports needs --capture');
+    const options = await dataPlaneOptions(flags);
+    holdYoungHeap();
     const sidecar = await Sidecar.start({
-      ...(await dataPlaneOptions(flags)),
+      ...options,
       ...{ service, tag, app, inbound, outbound, advertise, weight },
       capture: flags.capture ? { httpPorts: flags['http-ports'] } : undefined,
       warmupMs: flags.warmup,

@@ -1,5 +1,6 @@
-/** Ids of finished requests that are kept, for calls that an application makes after it has answered. */
-const MAX_RECENT = 8192;
+import { RecentLanes } from './recent-lanes.js';
+
+const RENEW_EVERY = 256;
 const MAX_OPEN = 200_000;
 const RECENT_MS = 300_000;
 
@@ -14,10 +15,12 @@ export class LaneMemory {
   /** Inbound requests in a lane that are being served now. */
   openInLanes = 0;
 
-  private readonly open = new Map<string, Open>();
+  private open = new Map<string, Open>();
+  private entered = 0;
+  // Finished requests, for calls that an application makes after it has answered.
   // Two generations: dropping the older one whole bounds the table with no work for each entry.
-  private recent = new Map<string, string>();
-  private older = new Map<string, string>();
+  private recent = new RecentLanes();
+  private older = new RecentLanes();
 
   private readonly timer = setInterval(() => this.turnOver(), RECENT_MS).unref();
 
@@ -25,6 +28,11 @@ export class LaneMemory {
   enter(ids: readonly string[] | undefined, lane: string): void {
     if (lane !== '') this.openInLanes++;
     if (!ids) return;
+    // A Map that has grown old makes each new table of its own in the old heap too, and this one makes many.
+    if (++this.entered >= RENEW_EVERY && this.open.size < RENEW_EVERY) {
+      this.open = new Map(this.open);
+      this.entered = 0;
+    }
     for (const id of ids) {
       const entry = this.open.get(id);
       if (entry) {
@@ -43,13 +51,10 @@ export class LaneMemory {
       const entry = this.open.get(id);
       if (!entry || --entry.requests > 0) continue;
       this.open.delete(id);
-      if (entry.lane) {
-        if (this.recent.size >= MAX_RECENT) this.turnOver();
-        this.recent.set(id, entry.lane);
-      } else {
-        this.recent.delete(id);
-        this.older.delete(id);
-      }
+      // A base request is kept only to overrule a lane that had its id.
+      if (!entry.lane && !this.finished(id)) continue;
+      if (this.recent.full) this.turnOver();
+      this.recent.set(id, entry.lane ?? '');
     }
   }
 
@@ -59,7 +64,7 @@ export class LaneMemory {
     let shared = false;
     for (const id of ids) {
       const entry = this.open.get(id);
-      const lane = entry ? entry.lane : (this.recent.get(id) ?? this.older.get(id));
+      const lane = entry ? entry.lane : this.finished(id);
       if (lane !== undefined) return lane;
       shared ||= entry !== undefined;
     }
@@ -70,8 +75,12 @@ export class LaneMemory {
     clearInterval(this.timer);
   }
 
+  private finished(id: string): string | undefined {
+    return this.recent.get(id) ?? this.older.get(id);
+  }
+
   private turnOver(): void {
-    this.older = this.recent;
-    this.recent = new Map();
+    [this.recent, this.older] = [this.older, this.recent];
+    this.recent.clear();
   }
 }

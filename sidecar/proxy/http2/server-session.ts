@@ -7,6 +7,7 @@ import { AUTHORITY } from '../message.js';
 import type { RequestHead } from '../message.js';
 import type { Served, Server } from '../served.js';
 import { SWEEP_MS } from '../sweeper.js';
+import { releaseYoungHeap } from '../young-heap.js';
 import { END_STREAM, fromRaw, SESSION_WINDOW, sessionOptions } from './fields.js';
 import { ServerExchange } from './server-exchange.js';
 
@@ -25,6 +26,7 @@ export class ServerSession implements Served {
     private readonly peer: Peer,
     private readonly server: Server,
   ) {
+    releaseYoungHeap();
     // Unlike HTTP/1.1, a client that has stopped sending cannot even acknowledge a response.
     socket.allowHalfOpen = false;
     const options = sessionOptions(server.limits.maxHeaderBytes, { maxConcurrentStreams: MAX_STREAMS });
