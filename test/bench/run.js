@@ -6,7 +6,7 @@ import { description } from './machine.js';
 import { Product } from './product.js';
 import { scenarios } from './scenarios.js';
 
-const options = { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '3' } };
+const options = { rounds: { type: 'string', default: '15' }, seconds: { type: 'string', default: '1' } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const settings = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
 const names = positionals.length > 0 ? positionals : Object.keys(scenarios);

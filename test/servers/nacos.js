@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { cached } from './cache.js';
 import { freePort, loopback } from './loopback.js';
@@ -29,9 +30,11 @@ export async function startNacos({ host = loopback, login = undefined, env = {} 
   const port = await freePort([GRPC_OFFSET]);
   const localAddress = `127.0.0.1:${await host.expose(port, host.ipv4, [GRPC_OFFSET])}`;
   let program;
+  let hasWorked = false;
 
   const restart = async () => {
     await program?.stop();
+    if (!hasWorked) rmSync(join(folder, 'data'), { recursive: true, force: true });
     program = host.start(binary, [], {
       cwd: folder,
       env: {
@@ -54,9 +57,11 @@ export async function startNacos({ host = loopback, login = undefined, env = {} 
     await program.until(() => answers(`http://${localAddress}/health`));
     const isShown = await program.until(() => takesWrites(localAddress, login));
     // Now and then it starts in a state in which it accepts every config and keeps none, for as long as it runs.
+    // It reports success without waiting for its Raft log to agree, so only reading one back tells.
     const deadline = Date.now() + SHOWN_MS;
     await program.until(async () => Date.now() > deadline || isShown());
     if (!(await isShown())) await restart();
+    hasWorked = true;
   };
   await restart();
   return {
