@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { Connection } from '../../sidecar/plugins/rocketmq-logger/connection.js';
 import { freePort } from '../servers/loopback.js';
 import { runProgram } from '../servers/program.js';
@@ -9,6 +9,7 @@ import { Scope } from '../support/processes.js';
 
 const login = { accessKey: 'shipper', secretKey: 'a-test-secret' };
 const PULL_MESSAGE = 11;
+const GET_ROUTE = 105;
 const scope = new Scope();
 let rocketmq;
 let certificate;
@@ -26,8 +27,18 @@ function* messagesIn(bytes) {
   }
 }
 
+const connectTo = (address) => new Connection(address, { timeoutMs: 60_000, login, tls: undefined }, () => undefined);
+
+/** A broker that boots before it has found its name server says "boot success", and registers ten seconds later. */
+async function untilBrokerRegistered() {
+  const connection = connectTo(rocketmq.nameServer);
+  const routed = async () => expect((await connection.ask(GET_ROUTE, { topic: 'TBW102' })).code).toBe(0);
+  await vi.waitFor(routed, { interval: 100, timeout: 120_000 });
+  connection.end('done');
+}
+
 async function stored(topic) {
-  const connection = new Connection(rocketmq.broker, { timeoutMs: 60_000, login, tls: undefined }, () => undefined);
+  const connection = connectTo(rocketmq.broker);
   const messages = [];
   for (const queueId of ['0', '1', '2', '3']) {
     for (let queueOffset = '0'; ;) {
@@ -78,6 +89,7 @@ beforeAll(async () => {
   const [key, cert] = (await runProgram('openssl', request.split(' '))).split(/(?=-----BEGIN CERTIFICATE)/);
   certificate = { key, cert };
   rocketmq = await startRocketmq({ login, tls: certificate });
+  await untilBrokerRegistered();
 });
 afterEach(scope.close);
 afterAll(() => rocketmq?.stop());
