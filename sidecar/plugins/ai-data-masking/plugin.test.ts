@@ -12,6 +12,7 @@ import {
   echoes,
   event,
   EVENT_STREAM,
+  eventsIn,
   modelProvider,
   openAiAt,
   post,
@@ -154,6 +155,39 @@ describe('a denied word', () => {
     provider.requests[0].response.write(piece('idden'));
     expect(await stream.finalContent()).toBe(`It is ${BLOCKED}`);
     await expect.poll(() => provider.requests[0].closed).toBe(true);
+  });
+});
+
+describe('log probabilities', () => {
+  const tokens = [{ token: 'forb', top_logprobs: [{ token: 'forbidden' }] }];
+  const chat = (field, logprobs) => ({ choices: [{ index: 0, [field]: { content: 'Hi' }, logprobs }] });
+  const part = (logprobs) => ({ type: 'output_text', text: 'Hi', logprobs });
+  const response = (logprobs) => ({ object: 'response', output: [{ content: [part(logprobs)] }] });
+  const gemini = (logprobsResult) => ({ candidates: [{ content: { parts: [{ text: 'Hi' }] }, logprobsResult }] });
+  const events = (list, mapping) => [
+    chat('delta', mapping),
+    gemini(mapping),
+    { type: 'response.output_text.delta', delta: 'Hi', logprobs: list },
+    { type: 'response.content_part.done', part: part(list) },
+    { type: 'response.output_item.done', item: { content: [part(list)] } },
+    { type: 'response.completed', response: response(list) },
+  ];
+  const wholes = (list, mapping) => [chat('message', mapping), gemini(mapping), response(list)];
+
+  async function passed(config) {
+    const { provider, gateway } = await start(config);
+    const through = (act) => (provider.will(act), post(gateway));
+    const seen = eventsIn((await through(streams(events(tokens, { tokens }).map((each) => event(each))))).text);
+    for (const body of wholes(tokens, { tokens })) seen.push((await through(sends(body))).json());
+    return seen;
+  }
+
+  test.each([{}, { deny_raw: true }])('are withheld while words are denied: %j', async (config) => {
+    expect(await passed(config)).toEqual([...events([], null), ...wholes([], null)]);
+  });
+
+  test('pass when no word is denied', async () => {
+    expect(await passed({ deny_words: [] })).toEqual([...events(tokens, { tokens }), ...wholes(tokens, { tokens })]);
   });
 });
 

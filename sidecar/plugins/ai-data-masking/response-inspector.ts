@@ -6,6 +6,7 @@ import type { TextFilter } from '../ai/text-filter.js';
 import type { WordMatcher } from '../ai/word-matcher.js';
 import { denyFilter, refuseWords } from './deny-filter.js';
 import { editAt, editJsonText, editValues } from './edit-text.js';
+import { withholdLogprobs } from './logprobs.js';
 import { inScope, Places, responseConversation } from './scope.js';
 import type { Scope } from './scope.js';
 
@@ -39,6 +40,11 @@ export class ResponseInspector {
     return changed;
   }
 
+  /** Takes out what could give a denied word away, and tells whether there was any. */
+  withhold(json: unknown): boolean {
+    return !this.words.isEmpty && withholdLogprobs(json);
+  }
+
   /** Whether text that is not JSON is in scope. */
   get checksText(): boolean {
     return this.scope.raw || this.scope.openai;
@@ -54,13 +60,16 @@ export class ResponseInspector {
     }
     const filter = this.filter(this.checksText);
     if (json === undefined) return Buffer.from(filterWhole(filter, text));
+    const withheld = this.withhold(json);
     if (this.scope.raw) {
-      const edited = editJsonText(text, (piece) => editValues(piece, (value) => filterWhole(filter, value)));
+      const edited = editJsonText(withheld ? formatJson(json) : text, (piece) =>
+        editValues(piece, (value) => filterWhole(filter, value)),
+      );
       refuseWords(this.words, edited);
       return Buffer.from(edited);
     }
     const document = { holder: [json], key: 0 };
     const { checked, filtered } = this.placesIn(document);
-    return this.edit(filtered, checked) ? Buffer.from(formatJson(document.holder[0])) : body;
+    return this.edit(filtered, checked) || withheld ? Buffer.from(formatJson(document.holder[0])) : body;
   }
 }

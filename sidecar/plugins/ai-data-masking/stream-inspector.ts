@@ -62,7 +62,8 @@ export class StreamInspector {
   private pushJson(event: StreamEvent, data: string, json: object): string {
     const { inspector } = this;
     const { scope } = inspector;
-    if (scope.raw) refuseWords(inspector.words, data);
+    const withheld = inspector.withhold(json);
+    if (scope.raw) refuseWords(inspector.words, withheld ? formatJson(json) : data);
     const document = { holder: [json], key: 0 };
     const { checked, filtered } = inspector.placesIn(document);
     const { increments: known, ended } = knownParts(json);
@@ -84,7 +85,7 @@ export class StreamInspector {
       if (passed !== piece) changed = Reflect.set(holder, key, passed);
     });
     const before = ended.map((group) => this.end(group)).join('');
-    return before + formatEvent(changed ? { ...event, data: formatJson(json) } : event);
+    return before + formatEvent(changed || withheld ? { ...event, data: formatJson(json) } : event);
   }
 
   private filterFor({ json, field }: Increment, checked: boolean): TextFilter {

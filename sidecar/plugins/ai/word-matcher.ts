@@ -31,8 +31,12 @@ export class WordMatcher {
     }
   }
 
+  get isEmpty(): boolean {
+    return this.edges.size === 0;
+  }
+
   foundIn(text: string): boolean {
-    if (this.edges.size === 0) return false;
+    if (this.isEmpty) return false;
     for (let i = 0, state = 0; i < text.length; i++) {
       state = this.step(state, text.charCodeAt(i));
       if (this.matched[state]) return true;
