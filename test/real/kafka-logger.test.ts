@@ -1,7 +1,8 @@
 import { Kafka, logLevel } from 'kafkajs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { startKafka } from '../servers/kafka.js';
-import { freePort } from '../servers/loopback.js';
+import { freePort, loopback } from '../servers/loopback.js';
+import { authority } from '../support/certificates.js';
 import { echoServer, inParallel, metricSum } from '../support/http.js';
 import { pluginOf, servePlugins } from '../support/plugins.js';
 import { Scope } from '../support/processes.js';
@@ -9,6 +10,7 @@ import { Scope } from '../support/processes.js';
 const user = { username: 'shipper', password: 'a-test-secret' };
 const scope = new Scope();
 const messages = [];
+const ca = await authority('ca');
 let kafka;
 let consumer;
 
@@ -25,7 +27,7 @@ async function listen() {
 }
 
 beforeAll(async () => {
-  kafka = await startKafka({ users: [user] });
+  kafka = await startKafka({ users: [user], certificate: await ca.issue(loopback.ipv4) });
 });
 afterEach(async () => {
   await scope.close();
@@ -101,10 +103,10 @@ test('a request body is logged on a condition', async () => {
   expect((await entries(2)).map(({ request }) => request.body)).toEqual(['{"env": "dev"}', undefined]);
 });
 
-const withLogin = (mechanism, password) => {
+const withLogin = (mechanism, password, tls?) => {
   const sasl_config = { mechanism, user: user.username, password: '$secret://kafka/password' };
-  const brokers = [{ host: kafka.host, port: kafka.saslPort, sasl_config }];
-  return serve({ brokers, producer_type: 'sync' }, { secrets: { kafka: { password } } });
+  const brokers = [{ host: kafka.host, port: tls ? kafka.tlsPort : kafka.saslPort, sasl_config }];
+  return serve({ brokers, tls, producer_type: 'sync' }, { secrets: { kafka: { password } } });
 };
 
 test.each(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'])('%s admits the right password only', async (mechanism) => {
@@ -113,6 +115,19 @@ test.each(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'])('%s admits the right pass
   await expect.poll(() => counted(wrong, 'dropped_total', { reason: 'failed' })).toBe(1);
   await (await withLogin(mechanism, user.password)).send('/right');
   expect(await entries(1)).toMatchObject([{ request: { uri: '/right' } }]);
+});
+
+test('over TLS, a broker is used only if its certificate is trusted or checking is off', async () => {
+  const overTls = async (path, tls) => {
+    const bench = await withLogin('SCRAM-SHA-256', user.password, tls);
+    await bench.send(path);
+    return bench;
+  };
+  const wary = await overTls('/unknown-authority', {});
+  await expect.poll(() => counted(wary, 'dropped_total', { reason: 'failed' })).toBe(1);
+  await overTls('/trusted', { ca: ca.cert });
+  await overTls('/unchecked', { verify: false });
+  expect((await entries(2)).map(({ request }) => request.uri).sort()).toEqual(['/trusted', '/unchecked']);
 });
 
 test('a dead broker in the list is passed over, and closing flushes every entry in order', async () => {

@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { generateKeyPairSync, webcrypto } from 'node:crypto';
+import { isIP } from 'node:net';
 import * as x509 from '@peculiar/x509';
 
 const algorithm = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
@@ -33,7 +34,9 @@ export async function authority(name) {
   return {
     cert: root.cert,
     async issue(...hosts) {
-      const names = new x509.SubjectAlternativeNameExtension(hosts.map((value) => ({ type: 'dns', value })));
+      const names = new x509.SubjectAlternativeNameExtension(
+        hosts.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+      );
       const { cert, key } = await issue(hosts[0], [names], root);
       return { cert, key };
     },

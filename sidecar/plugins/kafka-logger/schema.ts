@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { acrossFields, textLike } from '../../../core/lanes/field-schemas.js';
 import { credential } from '../credential.js';
-import { loggerFields, seconds } from '../logging/fields.js';
+import { loggerFields, seconds, trustedCertificates } from '../logging/fields.js';
 
 const host = textLike(
   /^(?:[\w.-]+|\[?[0-9A-Fa-f]*:[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*\]?)$/,
@@ -35,6 +35,13 @@ export const schema = z
       .optional()
       .describe('The brokers to ask for the cluster. This or `broker_list` is required.'),
     broker_list: z.record(host, port).optional().describe('The older form: a port for each host.'),
+    tls: z
+      .strictObject({
+        verify: z.boolean().default(true).describe("Checks each broker's certificate, and that it names the broker."),
+        ca: trustedCertificates,
+      })
+      .optional()
+      .describe('Speaks TLS to the brokers. `{}` is enough.'),
     kafka_topic: textLike(/^[\w.-]{1,249}$/, 'a topic: use letters, digits, ".", "_" and "-"').describe('The topic.'),
     key: z
       .string()

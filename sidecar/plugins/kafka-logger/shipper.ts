@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
-import { connect } from 'node:net';
+import { connect, isIP } from 'node:net';
 import type { Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
 import kafkajs from 'kafkajs';
 import type { Producer, SASLOptions } from 'kafkajs';
 import { formatAddress } from '../../../core/address.js';
@@ -11,6 +12,14 @@ import type { KafkaLoggerConfig } from './schema.js';
 stopIdleTimer(createRequire(import.meta.url)('kafkajs/src/network/requestQueue/index.js'));
 
 const unbracketed = (host: string) => host.replace(/^\[|\]$/g, '');
+
+function dial(host: string, port: number, tls: KafkaLoggerConfig['tls'], onConnect: () => void): Socket {
+  const servername = isIP(host) ? undefined : host;
+  const socket = tls
+    ? connectTls({ host, port, servername, ca: tls.ca, rejectUnauthorized: tls.verify }, onConnect)
+    : connect({ host, port }, onConnect);
+  return socket.setKeepAlive(true).setNoDelay(true);
+}
 
 export function kafkaShipper(config: KafkaLoggerConfig): Shipper {
   const listed = Object.entries(config.broker_list ?? {}).map(([host, port]) => ({ host, port }));
@@ -40,7 +49,7 @@ export function kafkaShipper(config: KafkaLoggerConfig): Shipper {
     logLevel: kafkajs.logLevel.NOTHING,
     socketFactory({ host, port, onConnect }) {
       if (closed) throw new Error('the logger is closed');
-      const socket = connect({ host: host.replaceAll('~', ':'), port, keepAlive: true, noDelay: true }, onConnect);
+      const socket = dial(host.replaceAll('~', ':'), port, config.tls, onConnect);
       sockets.add(socket.on('close', () => sockets.delete(socket)));
       return socket;
     },

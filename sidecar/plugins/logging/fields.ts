@@ -5,6 +5,11 @@ import { logFormat } from './metadata.js';
 const MAX_SECONDS = 86_400;
 
 export const seconds = (least: number) => z.number().min(least).max(MAX_SECONDS);
+export const trustedCertificates = z
+  .string()
+  .includes('-----BEGIN CERTIFICATE-----', { error: 'must be certificates in PEM, not the name of a file' })
+  .optional()
+  .describe("Certificates to trust, in PEM, in place of Node's own.");
 const bodyLimit = z.int().min(1).default(524_288);
 const headerNames = z.array(z.string().min(1)).default([]);
 

@@ -4,7 +4,7 @@ import { quoted } from '../../../core/lanes/field-problem.js';
 import { textLike } from '../../../core/lanes/field-schemas.js';
 import { UserError } from '../../../core/user-error.js';
 import { credential } from '../credential.js';
-import { loggerFields } from '../logging/fields.js';
+import { loggerFields, trustedCertificates } from '../logging/fields.js';
 import { logger } from '../logging/logger.js';
 import { definePlugin } from '../plugin.js';
 import { Producer } from './producer.js';
@@ -29,11 +29,7 @@ const schema = z.strictObject({
     .boolean()
     .default(true)
     .describe('Checks their certificates. Those that RocketMQ makes for itself cannot pass.'),
-  tls_ca: z
-    .string()
-    .includes('-----BEGIN CERTIFICATE-----', { error: 'must be certificates in PEM, not the name of a file' })
-    .optional()
-    .describe("Certificates to trust, in PEM, in place of Node's own."),
+  tls_ca: trustedCertificates,
   access_key: z
     .string()
     .default('')
