@@ -148,6 +148,20 @@ test('a rollback outlasts restarts and edits, until the revision changes', async
   expect(world.picture.rollouts).toEqual([]);
 });
 
+test('the state of the last lane is forgotten once the store has been seen empty for a minute on end', async () => {
+  const world = await started();
+  world.picture.document('resources', []);
+  await world.rounds(5);
+  const { read } = world.store;
+  world.store.read = () => Promise.reject(new Error('away'));
+  await world.rounds(10);
+  world.store.read = read;
+  await world.rounds(6);
+  expect(world.picture.rollouts).toHaveLength(1);
+  await world.rounds(1);
+  expect(world.picture.rollouts).toEqual([]);
+});
+
 test('a new engine takes up the step and its time', async () => {
   const world = await started({ steps: [steps[0], { ratio: 50, duration: '10m' }] });
   await world.until(({ step, watchedMs }) => step === 1 && watchedMs >= 480_000);

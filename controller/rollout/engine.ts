@@ -12,6 +12,8 @@ import { advanced, atStep, withState } from './transitions.js';
 
 /** Every write reaches every sidecar, so mere progress is saved only this often. */
 const REPORT_MS = 15_000;
+/** A server that is still starting also shows no resources, so their absence is believed only after this long. */
+const EMPTY_MS = 60_000;
 
 const sameStep = (a: RolloutState, b: RolloutState) => a.step === b.step && a.stepStartedAt === b.stepStartedAt;
 const sameStage = (a: RolloutState | undefined, b: RolloutState | undefined) =>
@@ -25,6 +27,8 @@ export class RolloutEngine {
   private readonly id = randomUUID();
   private watches = new Map<string, StepWatch>();
   private latest = new Map<string, RolloutState>();
+  /** Since when every reading of the store has shown no resources at all. */
+  private emptySince: number | undefined;
 
   constructor(
     private readonly store: Pick<Store, 'update' | 'read'>,
@@ -50,7 +54,7 @@ export class RolloutEngine {
 
     try {
       for (const { lane, state, next } of judged) if (next !== state) await this.save(lane, state, next);
-      await this.forgetRemoved();
+      await this.forgetRemoved(round.at);
     } catch (error) {
       // The evidence is kept, so the next round reaches the same verdict and tries again.
       log.warn("cannot save a rollout's state", { error });
@@ -61,6 +65,7 @@ export class RolloutEngine {
   rest(): void {
     this.watches.clear();
     this.latest.clear();
+    this.emptySince = undefined;
   }
 
   private judge(lane: Lane, state: RolloutState | undefined, watch: StepWatch | undefined, round: Round): RolloutState {
@@ -101,14 +106,20 @@ export class RolloutEngine {
     return ageMs >= REPORT_MS || !stored.reporter || stored.holding !== next.holding || !!lacksBaseline;
   }
 
-  private async forgetRemoved(): Promise<void> {
+  private async forgetRemoved(now: number): Promise<void> {
+    const emptySince = this.emptySince ?? now;
+    this.emptySince = undefined;
     const isOrphan = (state: RolloutState, lanes: Lane[]) => !lanes.some((lane) => isStateOf(lane, state));
     const orphans = this.picture.rollouts.filter((state) => isOrphan(state, this.picture.lanes));
     if (orphans.length === 0) return;
     // The picture may be behind, or come from a server that is still starting, and a forgotten rollback turns a lane on.
     const resources = await this.store.read('resources');
+    if (resources.length === 0 && now - emptySince < EMPTY_MS) {
+      this.emptySince = emptySince;
+      return;
+    }
     const lanes = resources.filter((resource) => resource.kind === 'Lane');
-    const gone = resources.length > 0 ? orphans.filter((state) => isOrphan(state, lanes)) : [];
+    const gone = orphans.filter((state) => isOrphan(state, lanes));
     if (gone.length === 0) return;
     const isGone = (state: RolloutState) =>
       gone.some((one) => one.namespace === state.namespace && one.lane === state.lane && sameStep(one, state));
