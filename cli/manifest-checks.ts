@@ -7,7 +7,10 @@ export interface ManifestChecks {
   /** Run by `apply` and `validate` on each Plugin. */
   plugin?: PluginCheck;
   /** Run by `validate` on all the objects of these kinds together, since they name one another. */
-  routes: { kinds: readonly string[]; check(manifests: Manifest[], namespace: string): Promise<Problem[]> };
+  routes: {
+    kinds: readonly string[];
+    check(manifests: Manifest[], namespace: string, crossNamespaceSecrets: boolean): Promise<Problem[]>;
+  };
 }
 
 export const manifestChecks: ManifestChecks = {
@@ -15,7 +18,6 @@ export const manifestChecks: ManifestChecks = {
     (await import('../sidecar/plugins/check-plugin.js')).checkPlugin(plugin, { sourceText }),
   routes: {
     kinds: ['Ingress', 'Service', 'EndpointSlice', 'Secret'],
-    check: async (manifests, namespace) =>
-      (await import('../sidecar/gateway/check-manifests.js')).checkManifests(manifests, namespace),
+    check: async (...args) => (await import('../sidecar/gateway/check-manifests.js')).checkManifests(...args),
   },
 };

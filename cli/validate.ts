@@ -1,13 +1,17 @@
 import { resourceLabel } from '../core/lanes/resource-key.js';
 import { formatProblems, refuseProblems } from '../core/manifests/problem.js';
 import { defineCommand } from './command.js';
-import { optional, text } from './flags.js';
+import { optional, text, toggle } from './flags.js';
 import { manifestChecks } from './manifest-checks.js';
 import { fileFlags, noticeSkipped, readResourceFiles } from './resource-files.js';
 import { withStore } from './with-store.js';
 
 export const command = defineCommand({
-  flags: { ...fileFlags, store: optional(text('URL'), 'also check against what this store holds, as apply would') },
+  flags: {
+    ...fileFlags,
+    store: optional(text('URL'), 'also check against what this store holds, as apply would'),
+    'allow-cross-namespace-secrets': toggle('check Ingresses as a gateway with this flag would'),
+  },
   operands: '[PATH...]',
   async run(flags, operands) {
     const files = await readResourceFiles(flags, operands);
@@ -27,7 +31,10 @@ export const command = defineCommand({
     const kinds = files.others.some(({ kind }) => kind === 'Ingress') ? routes.kinds : [];
     const forRoutes = files.others.filter(({ kind }) => kinds.includes(kind));
     const checked = forRoutes.filter(({ kind }) => kind === 'Ingress');
-    if (checked.length > 0) problems.push(...(await routes.check(forRoutes, flags.namespace ?? 'default')));
+    if (checked.length > 0)
+      problems.push(
+        ...(await routes.check(forRoutes, flags.namespace ?? 'default', flags['allow-cross-namespace-secrets'])),
+      );
     const misspelt = files.others.filter(
       ({ kind }) => kind !== 'Ingress' && /^\W*ingress\W*$/i.test(kind.normalize('NFKC')),
     );

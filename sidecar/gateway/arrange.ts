@@ -113,6 +113,10 @@ const sharedSettings = remembered(({ settings }: Ingress): Settings | undefined 
   return names.length > 0 ? Object.fromEntries(names.map((name) => [name, settings[name]])) : undefined;
 });
 
+/** A Secret is the same one, whichever namespace names it. */
+const meaningOf = (settings: unknown) =>
+  JSON.stringify(settings, (key, value: unknown) => (key === 'foreign' ? undefined : value));
+
 function settleSite(site: Site, ingresses: readonly Ingress[], report: Report): void {
   site.closed = ingresses.some(({ closes }) => closes === 'host');
   for (const name of HOST_FAMILIES) {
@@ -124,7 +128,7 @@ function settleSite(site: Site, ingresses: readonly Ingress[], report: Report): 
       // The same words name another Secret in another namespace.
       const agrees =
         name === 'clientCertificate' || name === 'handshake'
-          ? JSON.stringify(other.settings[name]) === JSON.stringify(first.settings[name])
+          ? meaningOf(other.settings[name]) === meaningOf(first.settings[name])
           : text === first.written.get(name)!.text;
       if (agrees) continue;
       const guards = name !== 'appRoot';

@@ -7,8 +7,12 @@ import type { SourceObject } from './sources/objects.js';
 import { sourceObject } from './sources/route-file.js';
 
 /** What the gateway would report of these manifests. Objects that they name and do not hold may be elsewhere. */
-export function checkManifests(manifests: readonly Manifest[], namespace: string): Problem[] {
-  const objects = new Objects();
+export function checkManifests(
+  manifests: readonly Manifest[],
+  namespace: string,
+  crossNamespaceSecrets = false,
+): Problem[] {
+  const objects = new Objects(crossNamespaceSecrets);
   const origins = new Map<SourceObject, Manifest>();
   const problems: Problem[] = [];
   for (const manifest of manifests) {

@@ -1,11 +1,18 @@
+import { TAG_HEADER } from '../../core/lanes/baggage.js';
 import { Failure } from '../proxy/failure.js';
 import type { Flow } from '../routing/flow.js';
 import { HOP_HEADER } from '../routing/hop.js';
 import { addressIn } from './address-ranges.js';
 import type { AddressRanges } from './address-ranges.js';
+import { dropUnderscored } from './underscores.js';
 
 const VIA_NAME = 'lanemesh';
 const MAX_PASSES = 8;
+/** What a backend believes because the gateway says it. `x-higress-tag` is the version that `frontend-gray` chose. */
+const VOUCHED = [
+  ...['x-forwarded-for', 'x-forwarded-host', 'x-forwarded-port', 'x-forwarded-proto', 'x-real-ip'],
+  ...[TAG_HEADER, HOP_HEADER, 'x-higress-tag'],
+];
 
 /** What the client used, which may have been to a trusted proxy. */
 export function schemeOf(flow: Flow): string {
@@ -35,6 +42,8 @@ export function markForwarded(flow: Flow, trusted: AddressRanges | undefined): v
   const scheme = told?.get('x-forwarded-proto')?.split(',').at(-1)?.trim().toLowerCase();
   flow.client = trusted && chain ? clientIn(chain, trusted) : peer.remote.host;
 
+  // From a trusted proxy too, which passes on what it does not know for its own.
+  dropUnderscored(headers, VOUCHED);
   headers.delete(HOP_HEADER);
   if (!told) headers.delete('forwarded');
   headers.setTrusted('x-forwarded-for', chain ? `${chain}, ${peer.remote.host}` : peer.remote.host, 'X-Forwarded-For');

@@ -35,6 +35,8 @@ export interface GatewayOptions extends DataPlaneOptions {
   routes: string | KubernetesOptions;
   /** The Secret for hosts that have no certificate of their own. */
   defaultCertificate?: ObjectName;
+  /** Lets an Ingress use the Secrets of other namespaces. */
+  crossNamespaceSecrets?: boolean;
   trustedProxies?: AddressRanges;
   /** A URL. */
   redis?: string;
@@ -48,7 +50,7 @@ export class Gateway {
   readonly listener: Listener;
   readonly tlsListener: Listener | undefined;
   /** What `--routes` or the API server holds, Secrets and Plugins included. */
-  readonly objects = new Objects();
+  readonly objects: Objects;
 
   private readonly routes: Routes;
   private readonly runtime: Runtime;
@@ -60,7 +62,7 @@ export class Gateway {
     private readonly options: GatewayOptions,
     private readonly source: Source,
   ) {
-    const { objects } = this;
+    const objects = (this.objects = new Objects(options.crossNamespaceSecrets));
     const { limits, link, trustedProxies } = options;
     const plane = (this.plane = new DataPlane(options, () => true));
     const services = new Services(objects, source.knowsPods);

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
+import { variable } from '../plugins/variables.js';
 import { Headers } from '../proxy/headers.js';
 import { AddressRanges } from './address-ranges.js';
 import { markForwarded } from './forwarded.js';
@@ -64,7 +65,10 @@ test('forwarded headers are believed only from a trusted proxy', () => {
     const flow = {
       exchange: { request: { headers, authority: 'a.test', version: '1.1' }, peer: { remote: { host } } },
     };
+    // As in a sidecar.
+    expect(variable('scheme')(flow)).toBe('http');
     markForwarded(flow, trusted);
+    expect(variable('scheme')(flow)).toBe(headers.get('x-forwarded-proto'));
     return [flow.client, ...['x-real-ip', 'x-forwarded-for', 'x-forwarded-proto'].map((name) => headers.get(name))];
   };
   const proxies = new AddressRanges('192.0.2.0/24');

@@ -52,6 +52,11 @@ export function responseSize({ sent, sentBytes }: Exchange): number {
   return sent ? headSize(`HTTP/1.1 ${sent.status} ${sent.reason ?? ''}`, sent.headers) + sentBytes : 0;
 }
 
+/** The gateway, which alone sets `client`, has replaced the header with what it believes. A sidecar trusts no proxy. */
+function scheme({ client, exchange: { request, peer } }: Flow): string {
+  return (client && request.headers.get('x-forwarded-proto')) || (peer.tls ? 'https' : 'http');
+}
+
 function localTime(): string {
   const [, day, month, year, time] = new Date().toUTCString().split(' ');
   return `${day}/${month}/${year}:${time} +0000`;
@@ -60,7 +65,7 @@ function localTime(): string {
 const named: Record<string, Variable> = {
   host: ({ exchange }) => hostOf(received(exchange).authority),
   http_host: ({ exchange }) => received(exchange).authority,
-  scheme: ({ exchange }) => (exchange.peer.tls ? 'https' : 'http'),
+  scheme,
   request: (flow) => `${received(flow.exchange).method} ${target(flow)} ${protocol(flow)}`,
   request_method: ({ exchange }) => received(exchange).method,
   request_uri: target,

@@ -98,3 +98,18 @@ test('a header or cookie stays in its place in auth-url and rewrite-target', asy
   const answer = await t.get('/', { team: 'a&role=guest#', cookie: 'site=a b?' });
   expect([asked, answer.text]).toEqual([['/?team=a%26role=guest%23&role=admin'], '/a%20b%3F/public']);
 });
+
+test("underscore spellings of the gateway's own headers reach neither the backend nor auth-url", async () => {
+  const t = rig.stage();
+  await t.service('a');
+  const underscored = (headers) => Object.keys(headers).filter((name) => name.includes('_'));
+  let asked;
+  const [port] = await t.service('auth', [({ headers }, response) => ((asked = headers), response.end())]);
+  const rules = { 'request-header-control-update': 'X-Stage prod', 'request-header-control-remove': 'X-Staff' };
+  await t.apply(t.ingress('a', higress({ ...rules, 'auth-url': `http://127.0.0.1:${port}/` })));
+  const own = ['X_Forwarded_For', 'X-Forwarded_Proto', 'x_forwarded_host', 'X_Real_IP', 'x_mse_tag', 'x_higress_tag'];
+  const names = [...own, 'X_Stage', 'X_Staff', 'X_Original_URL', 'user_id'];
+  const { headers } = await t.seen('/', Object.fromEntries(names.map((name) => [name, 'forged'])));
+  expect(underscored(headers)).toEqual(['x_original_url', 'user_id']);
+  expect(underscored(asked)).toEqual(['x_stage', 'x_staff', 'user_id']);
+});

@@ -8,7 +8,7 @@ import type { SecretData } from '../sources/objects.js';
 import { authorityIn } from '../tls/secrets.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
-import { flag, hostName, objectName, oneOf } from './values.js';
+import { flag, hostName, secretName, oneOf } from './values.js';
 
 export interface Transport {
   /** Undefined: HTTP/2 for gRPC, and HTTP/1.1 for the rest. */
@@ -35,7 +35,7 @@ hyphen, or an \`appProtocol\` of \`https\`. A gRPC request always goes on in HTT
       'How the backend is spoken to. `HTTP2` and `GRPC` have no TLS.',
     ),
     'proxy-ssl-secret': key(
-      objectName,
+      secretName,
       "A Secret with the gateway's client certificate (`tls.crt`, `tls.key`), the backend's authority (`ca.crt`), or both. Without `backend-protocol` it turns TLS on.",
     ),
     'proxy-ssl-verify': key(

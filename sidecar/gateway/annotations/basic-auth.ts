@@ -7,7 +7,7 @@ import { remembered } from '../sources/objects.js';
 import type { Objects, SecretData } from '../sources/objects.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
-import { line, objectName, oneOf } from './values.js';
+import { line, secretName, oneOf } from './values.js';
 
 export const basicAuth = defineFamily({
   title: 'Basic authentication',
@@ -17,7 +17,7 @@ export const basicAuth = defineFamily({
 get the \`Authorization\` header.`,
   keys: {
     'auth-type': key(oneOf('basic'), 'Turns it on.'),
-    'auth-secret': key(objectName, 'The Secret that holds the accounts.'),
+    'auth-secret': key(secretName, 'The Secret that holds the accounts.'),
     'auth-secret-type': key(
       oneOf('auth-file', 'auth-map'),
       '`auth-file`: the key `auth` holds lines of `user:password`, as `htpasswd` writes them. `auth-map`: each key is a user.',
@@ -59,7 +59,7 @@ export function accountsProblem({ layout }: Settings, secret: SecretData): strin
 export function askForPassword({ secret, layout, realm }: Settings, objects: Objects): Stage {
   const challenge = { 'www-authenticate': `Basic realm="${realm.replace(/["\\]/g, '\\$&')}"` };
   return (next) => (flow) => {
-    const data = objects.secret(secret.namespace, secret.name);
+    const data = objects.secretFor(secret);
     const accounts = data && readers[layout](data);
     if (!accounts?.size)
       throw new Failure(503, 'closed', "this route's accounts cannot be read; see the gateway's log");

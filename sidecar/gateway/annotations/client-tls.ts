@@ -1,7 +1,7 @@
 import { createSecureContext } from 'node:tls';
 import type { SecureVersion } from 'node:tls';
 import { defineFamily, key } from './family.js';
-import { flag, listOf, objectName, oneOf, refuse } from './values.js';
+import { flag, listOf, secretName, oneOf, refuse } from './values.js';
 import type { ValueType } from './values.js';
 
 const version = oneOf('TLSv1.0', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3');
@@ -51,7 +51,7 @@ export const clientCertificate = defineFamily({
 The backend gets \`ssl-client-verify\`, \`ssl-client-subject-dn\` and \`ssl-client-issuer-dn\`.`,
   keys: {
     'auth-tls-secret': key(
-      objectName,
+      secretName,
       'A Secret with the authority that signs clients, in `ca.crt` or `cacert`, and any `ca.crl`.',
     ),
     'auth-tls-verify-client': key(

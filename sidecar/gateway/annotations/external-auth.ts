@@ -9,6 +9,7 @@ import { vouchFor } from '../../routing/identity.js';
 import type { Field } from '../../routing/identity.js';
 import { whenKnown } from '../awaiting.js';
 import { schemeOf } from '../forwarded.js';
+import { dashed } from '../underscores.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
 import { urlTemplate } from './template.js';
@@ -18,7 +19,7 @@ import type { ValueType } from './values.js';
 
 const TIMEOUT_MS = 10_000;
 const NOT_PASSED =
-  /^(?:host|content-length|expect|te|upgrade|http2-settings|x-original-(?:url|uri|method)|x-auth-request-redirect)$/i;
+  /^(?:host|content-length|expect|te|upgrade|http2-settings|x-original-(?:url|uri|method)|x-auth-request-redirect)$/;
 
 /** The client must have no say in who is asked: it would name a server of its own, or one inside the cluster. */
 const authUrl: ValueType<{ make: Template; byHost: boolean }> = {
@@ -76,7 +77,7 @@ const valuesOf = (headers: IncomingHttpHeaders, name: string) => [headers[name.t
 
 async function ask(flow: Flow, { url, method }: Settings): Promise<{ status: number; headers: IncomingHttpHeaders }> {
   const { request } = flow.exchange;
-  const headers = [...request.headers].filter(([name]) => !NOT_PASSED.test(name)).flat();
+  const headers = [...request.headers].filter(([name]) => !NOT_PASSED.test(dashed(name))).flat();
   headers.push('X-Original-URL', urlOf(flow), 'X-Original-URI', request.target, 'X-Original-Method', request.method);
   headers.push('X-Auth-Request-Redirect', request.target);
   try {

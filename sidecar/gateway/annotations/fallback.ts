@@ -4,6 +4,7 @@ import type { ResponseHead, Source } from '../../proxy/message.js';
 import { ResponseFilter } from '../../proxy/response-filter.js';
 import type { Flow, Handler, Stage } from '../../routing/flow.js';
 import { HOP_HEADER } from '../../routing/hop.js';
+import { dashed, dropUnderscored } from '../underscores.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
 import { integer, listOf, serviceName } from './values.js';
@@ -75,12 +76,16 @@ export function fallBack({ statuses }: SettingsOf<typeof fallback>, toFallback: 
     }
     exchange.request.target = '/';
     headers.delete(HOP_HEADER);
-    headers.set('X-Code', String(status));
-    headers.set('X-Format', headers.get('accept') ?? 'text/html');
-    headers.set('X-Original-URI', target);
-    headers.set('X-Namespace', route?.namespace ?? '');
-    headers.set('X-Ingress-Name', route?.ingress ?? '');
-    headers.set('X-Service-Name', flow.service);
+    const told = {
+      'X-Code': String(status),
+      'X-Format': headers.get('accept') ?? 'text/html',
+      'X-Original-URI': target,
+      'X-Namespace': route?.namespace ?? '',
+      'X-Ingress-Name': route?.ingress ?? '',
+      'X-Service-Name': flow.service,
+    };
+    dropUnderscored(headers, Object.keys(told).map(dashed));
+    for (const [name, value] of Object.entries(told)) headers.set(name, value);
     toFallback(flow);
   };
   return (next) => (flow) => {

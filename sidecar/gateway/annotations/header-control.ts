@@ -4,6 +4,7 @@ import type { Headers } from '../../proxy/headers.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
 import type { Stage } from '../../routing/flow.js';
 import { HOP_HEADER } from '../../routing/hop.js';
+import { dashed, dropUnderscored } from '../underscores.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
 import { headerName, line, listOf, refuse } from './values.js';
@@ -71,6 +72,7 @@ export const headerControl = defineFamily({
     const others = (list: [string, string][]) => list.filter((each) => !isTag(each));
     return {
       lane,
+      overruled: [...update.map(([each]) => each), ...values['request-header-control-remove']].map(dashed),
       request: editor(others(add), others(update), values['request-header-control-remove']),
       response: editor(
         values['response-header-control-add'],
@@ -81,10 +83,12 @@ export const headerControl = defineFamily({
   },
 });
 
-export function editRequestHeaders({ request }: SettingsOf<typeof headerControl>): Stage | undefined {
+export function editRequestHeaders({ request, overruled }: SettingsOf<typeof headerControl>): Stage | undefined {
   if (!request) return undefined;
   return (next) => (flow) => {
-    request(flow.exchange.request.headers);
+    const { headers } = flow.exchange.request;
+    dropUnderscored(headers, overruled);
+    request(headers);
     next(flow);
   };
 }

@@ -93,12 +93,18 @@ export interface ObjectName {
   name: string;
 }
 
-export const objectName: ValueType<ObjectName> = {
+/** A Secret as an Ingress names it. */
+export interface SecretName extends ObjectName {
+  /** It is not in the Ingress's namespace. */
+  foreign: boolean;
+}
+
+export const secretName: ValueType<SecretName> = {
   name: '`NAME` or `NAMESPACE/NAME`',
   parse(given, own) {
     const [, namespace = own, name] =
       /^(?:([\w.-]+)\/)?([\w.-]+)$/.exec(given) ?? refuse(given, 'NAME or NAMESPACE/NAME');
-    return { namespace, name: name! };
+    return { namespace, name: name!, foreign: namespace !== own };
   },
 };
 

@@ -58,7 +58,7 @@ export class Upstream {
     const resolved = services.resolve(service);
     const { protocol, tls } = transportFor(transport, resolved.portName, resolved.appProtocol);
     const secretName = this.settings.transport?.secret;
-    const secret = secretName && objects.secret(secretName.namespace, secretName.name);
+    const secret = secretName && objects.secretFor(secretName);
     const names = { service: `${service.name}.${service.namespace}.svc`, external: resolved.external?.host };
     const origin: OriginOptions = {
       connectTimeoutMs: connectMs,

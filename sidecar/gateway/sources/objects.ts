@@ -1,6 +1,7 @@
 import { isMapping } from '../../../core/lanes/field-problem.js';
 import type { FieldProblem } from '../../../core/lanes/field-problem.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
+import type { SecretName } from '../annotations/values.js';
 
 export const KINDS = ['Ingress', 'Service', 'EndpointSlice', 'Pod', 'Secret', 'Plugin'] as const;
 export type Kind = (typeof KINDS)[number];
@@ -56,6 +57,9 @@ export class Objects {
   private readonly observers: ((kinds: ReadonlySet<Kind>) => void)[] = [];
   private changed = new Set<Kind>();
 
+  /** `crossNamespaceSecrets` lets an Ingress use the Secrets of other namespaces. */
+  constructor(readonly crossNamespaceSecrets = false) {}
+
   /** `key` is `namespace/name`. */
   get(kind: Kind, key: string): SourceObject | undefined {
     return this.byKind.get(kind)!.get(key);
@@ -69,6 +73,11 @@ export class Objects {
   secret(namespace: string, name: string): SecretData | undefined {
     const secret = this.get('Secret', `${namespace}/${name}`);
     return secret && secretData(secret);
+  }
+
+  /** A Secret that the Ingress may not use is as good as missing, so whatever needs it refuses traffic. */
+  secretFor({ namespace, name, foreign }: SecretName): SecretData | undefined {
+    return foreign && !this.crossNamespaceSecrets ? undefined : this.secret(namespace, name);
   }
 
   /** The Plugin resources in `--routes`. */

@@ -27,7 +27,7 @@ const distinguishedName = (lines = '') => lines.split('\n').reverse().join();
 
 export function authorityFor(site: Site | undefined, objects: Objects): Authority | undefined {
   const name = site?.clientCertificate?.secret;
-  const secret = name && objects.secret(name.namespace, name.name);
+  const secret = name && objects.secretFor(name);
   const authority = secret && readAuthority(secret);
   return typeof authority === 'object' ? authority : undefined;
 }
