@@ -70,6 +70,12 @@ gateway:
   redis: ''
   # Ranges whose X-Forwarded-For is believed.
   trustedProxies: []
+  # Lets an Ingress's annotations name Secrets in other namespaces.
+  allowCrossNamespaceSecrets: false
+  # The content of --plugin-settings, such as cache zones: see docs/plugins.md.
+  pluginSettings: {}
+  # Texts by file name, put in /etc/lanemesh/plugins for pluginSettings to name, such as a system_deny_file.
+  pluginFiles: {}
   # More variables, as in a container's spec.
   env: []
   resources:

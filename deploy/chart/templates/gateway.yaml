@@ -52,6 +52,13 @@ spec:
   ports:
     - { name: http, port: {{ $gateway.service.httpPort }}, targetPort: http }
     - { name: https, port: {{ $gateway.service.httpsPort }}, targetPort: https }
+{{- with $gateway.pluginSettings }}
+---
+apiVersion: v1
+kind: ConfigMap
+{{ include "lanemesh.metadata" $self }}
+data: {{- merge (dict "settings.yaml" (toYaml .)) $gateway.pluginFiles | toYaml | nindent 2 }}
+{{- end }}
 ---
 {{ include "lanemesh.deployment" $self }}
       serviceAccountName: lanemesh-gateway
@@ -78,6 +85,12 @@ spec:
             {{- with $gateway.trustedProxies }}
             - {{ printf "--trusted-proxies=%s" (join "," .) | quote }}
             {{- end }}
+            {{- if $gateway.allowCrossNamespaceSecrets }}
+            - --allow-cross-namespace-secrets
+            {{- end }}
+            {{- if $gateway.pluginSettings }}
+            - --plugin-settings=/etc/lanemesh/plugins/settings.yaml
+            {{- end }}
             {{- range $gateway.extraArgs }}
             - {{ quote . }}
             {{- end }}
@@ -95,7 +108,13 @@ spec:
           volumeMounts:
             - { name: state, mountPath: /var/lib/lanemesh }
             - { name: tmp, mountPath: /tmp }
+            {{- if $gateway.pluginSettings }}
+            - { name: plugins, mountPath: /etc/lanemesh/plugins, readOnly: true }
+            {{- end }}
       volumes:
         - { name: state, emptyDir: {} }
         - { name: tmp, emptyDir: {} }
+        {{- if $gateway.pluginSettings }}
+        - { name: plugins, configMap: { name: lanemesh-gateway } }
+        {{- end }}
 {{- end }}
