@@ -67,7 +67,7 @@ export async function startController(options: ControllerOptions): Promise<() =>
 
   // Not awaited: the webhooks need no store, and pods must be admitted while it is away.
   const monitor = new Monitor(store, options.scrapeIntervalMs, picture);
-  const engine = new RolloutEngine(store, monitor.picture);
+  const engine = new RolloutEngine(store, picture);
   monitor.onRound((round) => (election.leading ? engine.onRound(round) : engine.rest()));
   if (options.console)
     void serveClusterConsole({ ...options.console, monitor, engine }, api, namespace, stopped.signal);

@@ -11,7 +11,6 @@ setLogLevel('error');
 
 const rollout = { steps: [10, 50, 80].map((ratio) => ({ ratio, duration: '1h' })) };
 const lane = laneOf('gray', { rollout });
-const eventually = (look) => expect.poll(look, { timeout: 20_000 });
 
 /** A publisher between a store in memory and an API server that has one Lane. */
 function publish({ metadata = {}, status = undefined, spec = { rollout }, rollouts = [], resources = [] }) {
@@ -57,32 +56,32 @@ function publish({ metadata = {}, status = undefined, spec = { rollout }, rollou
 async function rolledBackStatus() {
   const { object, store } = publish({ rollouts: [atStep(lane, 1, 0)] });
   await steer(store, lane, 'abort');
-  await eventually(() => object.status?.rollout).toBe('RolledBack 2/3');
+  await expect.poll(() => object.status?.rollout).toBe('RolledBack 2/3');
   return object.status;
 }
 
 test('a rollback is put back in an emptied store before its lane is', async () => {
   const { documents, writes } = publish({ status: await rolledBackStatus() });
-  await eventually(() => writes).toEqual(['rollouts', 'resources']);
+  await expect.poll(() => writes).toEqual(['rollouts', 'resources']);
   expect(documents.rollouts).toMatchObject([{ phase: 'RolledBack', step: 1, message: 'Aborted by a person' }]);
 });
 
 test('a rollback overrules an engine that started afresh, but not a retry', async () => {
   const status = await rolledBackStatus();
   const { documents, store } = publish({ status, rollouts: [atStep(lane, 0, 0)] });
-  await eventually(() => documents.rollouts[0].phase).toBe('RolledBack');
+  await expect.poll(() => documents.rollouts[0].phase).toBe('RolledBack');
 
   const later = publish({ status, rollouts: [advanced(lane, await steer(store, lane, 'retry'), 0)] });
-  await eventually(() => later.object.status.rollout).toBe('Progressing 2/3');
+  await expect.poll(() => later.object.status.rollout).toBe('Progressing 2/3');
   expect([later.object.status.rollback, later.writes]).toEqual([undefined, ['resources']]);
 });
 
 test('a rollback is not put back for a new revision, or over a lane from lanemesh apply', async () => {
   const status = await rolledBackStatus();
   const revised = publish({ status, spec: { rollout: { ...rollout, revision: 'v2' } } });
-  await eventually(() => revised.object.status.rollout).toBe('Pending 1/3');
+  await expect.poll(() => revised.object.status.rollout).toBe('Pending 1/3');
   const taken = publish({ status, resources: [lane] });
-  await eventually(() => taken.reasons).toContain('NameTaken');
+  await expect.poll(() => taken.reasons).toContain('NameTaken');
   expect([revised.documents.rollouts, taken.documents.rollouts]).toEqual([[], []]);
 });
 
@@ -96,7 +95,7 @@ test.each([
     metadata: { annotations: { 'lanemesh.io/rollout': 'promote' }, managedFields: [{ manager, operation, fieldsV1 }] },
     rollouts: [atStep(lane, 0, 0)],
   });
-  await eventually(() => reasons[0]).toBe(reason);
+  await expect.poll(() => reasons[0]).toBe(reason);
   expect(documents.rollouts[0].step).toBe(step);
   expect(documents.resources[0].metadata).not.toHaveProperty('managedFields');
 });

@@ -81,7 +81,7 @@ export class Publisher {
     await Promise.all([...this.resources, this.services, this.slices, this.pods].map((cache) => cache.synced));
     const readings = await Promise.all(this.resources.flatMap((cache) => cache.items().map((each) => this.read(each))));
     const { picture } = this.context;
-    const instancesOf = picture.instancesOf.bind(picture);
+    const instancesOf = picture.registeredAs.bind(picture);
     const servicesFor = clusterServices.bind(undefined, {
       services: this.services.items(),
       slices: this.slices.items(),

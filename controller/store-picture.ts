@@ -1,13 +1,8 @@
-import type { RolloutState } from '../core/lanes/rollout-state.js';
-import { serviceKey } from '../core/lanes/tag.js';
-import type { DocumentName, Documents, Instance, StoreListener } from '../core/store/store.js';
+import type { DocumentName, Documents, Instance } from '../core/store/store.js';
+import { Picture } from './figures/picture.js';
 
-/** The instances and rollouts in the store, and word of every change there. */
-export class StorePicture implements StoreListener {
-  /** False until the store has been read once. */
-  complete = false;
-  rollouts: readonly RolloutState[] = [];
-  private readonly services = new Map<string, Instance[]>();
+/** A picture of the store, and word of every change there. */
+export class StorePicture extends Picture {
   private readonly observers = new Set<() => void>();
 
   /** Calls `observer` when instances or documents change, until `signal` aborts. */
@@ -16,23 +11,18 @@ export class StorePicture implements StoreListener {
     signal.addEventListener('abort', () => this.observers.delete(observer));
   }
 
-  instancesOf(namespace: string, service: string): readonly Instance[] {
-    return this.services.get(serviceKey(namespace, service)) ?? [];
-  }
-
-  instances(namespace: string, service: string, instances: Instance[]): void {
-    if (instances.length > 0) this.services.set(serviceKey(namespace, service), instances);
-    else this.services.delete(serviceKey(namespace, service));
+  override instances(namespace: string, service: string, instances: Instance[]): void {
+    super.instances(namespace, service, instances);
     this.changed();
   }
 
-  document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
-    if (name === 'rollouts') this.rollouts = items as RolloutState[];
+  override document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
+    super.document(name, items);
     this.changed();
   }
 
-  markComplete(): void {
-    this.complete = true;
+  override markComplete(): void {
+    super.markComplete();
     this.changed();
   }
 

@@ -1,5 +1,5 @@
 import { log } from '../../core/log.js';
-import type { Store, StoreListener } from '../../core/store/store.js';
+import type { Store } from '../../core/store/store.js';
 import { Picture } from './picture.js';
 import { AdminClient } from './read-admin.js';
 import { Scraper } from './scraper.js';
@@ -9,7 +9,6 @@ export type RoundListener = (round: Round) => void | Promise<void>;
 
 /** Watches the store and scrapes every proxy in it, for the console and the rollout engine together. */
 export class Monitor {
-  readonly picture = new Picture();
   /** Undefined until the store has been read and the proxies have been asked once. */
   latest: Round | undefined;
 
@@ -20,25 +19,19 @@ export class Monitor {
   private running = Promise.resolve();
   private closed = false;
 
-  /** It starts at once, and does not wait for a store that is away. `other` shares its watch of the store. */
+  /** It starts at once, and does not wait for a store that is away. It keeps `picture` up to date. */
   constructor(
     readonly store: Store,
     readonly intervalMs: number,
-    other?: StoreListener & { markComplete(): void },
+    readonly picture = new Picture(),
   ) {
-    const listeners = [this.picture, ...(other ? [other] : [])];
-    store
-      .watch({
-        instances: (...news) => listeners.forEach((listener) => listener.instances(...news)),
-        document: (name, items) => listeners.forEach((listener) => listener.document(name, items)),
-      })
-      .then(
-        () => {
-          other?.markComplete();
-          this.tick();
-        },
-        (error: unknown) => log.error('cannot watch the store', { error }),
-      );
+    store.watch(picture).then(
+      () => {
+        picture.markComplete();
+        this.tick();
+      },
+      (error: unknown) => log.error('cannot watch the store', { error }),
+    );
   }
 
   /** The next round waits for `listener`. Gives the function that removes it. */

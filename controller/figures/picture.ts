@@ -9,6 +9,8 @@ const takesRequests = ({ healthy, weight }: Instance) => healthy && weight > 0;
 
 /** What the store holds, for those who look at the mesh and route nothing. */
 export class Picture implements StoreListener {
+  /** False until a watch of the store has delivered all of it. */
+  complete = false;
   readonly documents: Documents = { resources: [], services: [], rollouts: [] };
   private readonly services = new Map<string, Instance[]>();
 
@@ -30,6 +32,10 @@ export class Picture implements StoreListener {
 
   document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
     this.documents[name] = items;
+  }
+
+  markComplete(): void {
+    this.complete = true;
   }
 
   /** Tells `listener` everything, as a store's watch would. */
@@ -57,6 +63,10 @@ export class Picture implements StoreListener {
   /** Every registration, gateways too. */
   get registered(): Instance[] {
     return [...this.services.values()].flat();
+  }
+
+  registeredAs(namespace: string, service: string): readonly Instance[] {
+    return this.services.get(serviceKey(namespace, service)) ?? [];
   }
 
   get gateways(): Instance[] {
