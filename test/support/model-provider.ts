@@ -1,9 +1,10 @@
-import { createServer } from 'node:http';
+import { createServer, request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { setImmediate as turn } from 'node:timers/promises';
 import OpenAI from 'openai';
-import { completion, errorBody, streamEvents, usageOf } from '../../examples/ai-canary/wire-format.js';
+import { chunk, completion, errorBody, event, streamEvents, usageOf } from '../../examples/ai-canary/wire-format.js';
 import { send } from './http.js';
+import { servePlugins } from './plugins.js';
 
 export * from '../../examples/ai-canary/wire-format.js';
 
@@ -44,6 +45,12 @@ export const says =
     return streams(streamEvents(chat, deltas, usage))(response);
   };
 
+/** One event of a stream. */
+export const piece = (content) => event(chunk('m', { role: 'assistant', content }));
+
+/** Begins a stream, and leaves it open. */
+export const begins = (text) => (response) => response.writeHead(200, EVENT_STREAM).write(text);
+
 export const echoes = (response, chat) => says(chat.messages.at(-1).content)(response, chat);
 
 /** A model provider on loopback. It does what `will` has queued, and otherwise `usual`. */
@@ -77,6 +84,12 @@ export async function modelProvider(scope, usual = says('Hello.'), create = crea
   return { port, origin: `http://127.0.0.1:${port}`, requests, will: (...acts) => void queue.push(...acts) };
 }
 
+/** A provider, and `plugins` in front of it. `usual` is the provider's, and the other options are `servePlugins`'s. */
+export async function serveModel(scope, plugins, { usual = undefined, ...options } = {}) {
+  const provider = await modelProvider(scope, usual);
+  return { provider, gateway: await servePlugins(scope, plugins, { upstream: provider.port, ...options }) };
+}
+
 /** An entry of ai-proxy-multi's `providers` that points at a `modelProvider`. */
 export const providerAt = ({ origin }, fields = {}) => ({
   name: 'openai',
@@ -98,6 +111,12 @@ export const post = ({ port }, body = chatOf(), { path = CHAT_PATH, headers = {}
     headers: { 'content-type': 'application/json', ...headers },
     body: typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body),
   });
+
+/** Asks for a chat, and gives the request, for a client that is going to `destroy` it. */
+export const startChat = ({ port }) =>
+  httpRequest({ host: '127.0.0.1', port, method: 'POST', agent: false })
+    .on('error', () => undefined)
+    .end(JSON.stringify(chatOf()));
 
 /** The official client's chat completions, on a loopback port. */
 export const openAiAt = ({ port }, defaultHeaders = {}) =>

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { documentNames } from '../../core/store/document-format.js';
 import { openStore } from '../../core/store/open-store.js';
+import { manifestOf } from './lane-objects.js';
 import { root, Scope } from './processes.js';
 
 export const instance = (fields = {}) => ({
@@ -15,15 +16,14 @@ export const instance = (fields = {}) => ({
   ...fields,
 });
 
-const resource = (kind, name, spec, namespace = 'default') => ({
-  apiVersion: 'lanemesh.io/v1alpha1',
-  kind,
-  metadata: { name, namespace },
-  spec,
-});
-export const lane = (name) => resource('Lane', name, { group: 'shop', enabled: true, fallback: 'base', priority: 0 });
+export const lane = (name) => manifestOf('Lane', name, { group: 'shop', enabled: true, fallback: 'base', priority: 0 });
 export const laneGroup = (services, namespace = undefined) =>
-  resource('LaneGroup', 'shop', { services, entry: { gateway: true, services: [], trustIncoming: false } }, namespace);
+  manifestOf(
+    'LaneGroup',
+    'shop',
+    { services, entry: { gateway: true, services: [], trustIncoming: false } },
+    namespace,
+  );
 
 const byPort = (instances) => instances.toSorted((a, b) => a.port - b.port);
 

@@ -1,17 +1,13 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { log } from '../../../core/log.js';
-import { Scope } from '../../../test/support/processes.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 import { Objects } from './objects.js';
 import { RouteFile } from './route-file.js';
 import { RouteFiles } from './route-files.js';
 
-const scope = new Scope();
-afterEach(async () => {
-  await scope.close();
-  vi.restoreAllMocks();
-});
+const scope = scopeForEachTest();
 
 const service = (name, label = 'x') => `---\nkind: Service\nmetadata:\n  name: ${name}\n  labels: { v: ${label} }\n`;
 

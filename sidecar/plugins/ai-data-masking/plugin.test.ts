@@ -1,35 +1,31 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { log } from '../../../core/log.js';
 import { metricSum } from '../../../test/support/http.js';
 import {
+  begins,
   chatOf,
-  chunk,
   completion,
   contentIn,
   echoes,
   event,
-  EVENT_STREAM,
   eventsIn,
-  modelProvider,
   openAiAt,
+  piece,
   post,
   says,
   sends,
+  serveModel,
   streamEvents,
   streams,
 } from '../../../test/support/model-provider.js';
-import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { pluginOf } from '../../../test/support/plugins.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 import { Masks } from './masks.js';
 
-const scope = new Scope();
-afterEach(async () => {
-  await scope.close();
-  vi.restoreAllMocks();
-});
+const scope = scopeForEachTest();
 
 const BLOCKED = 'Sensitive words found in the question or answer have been blocked';
 const rules = [
@@ -41,9 +37,8 @@ const rules = [
 ];
 
 async function start(config = {}, settings = {}) {
-  const provider = await modelProvider(scope, echoes);
   const plugin = pluginOf('ai-data-masking', { deny_words: ['forbidden'], replace_roles: rules, ...config });
-  const gateway = await servePlugins(scope, [plugin], { upstream: provider.port, settings });
+  const { provider, gateway } = await serveModel(scope, [plugin], { usual: echoes, settings });
   const answer = async (content, fields = {}) => {
     const response = await post(gateway, chatOf(content, fields));
     return fields.stream ? contentIn(response.text) : response.json().choices[0].message.content;
@@ -145,8 +140,7 @@ describe('a denied word', () => {
 
   test('ends a stream that flowed until then, and cancels the provider', async () => {
     const { provider, gateway } = await start();
-    const piece = (content) => event(chunk('m', { role: 'assistant', content }));
-    provider.will((response) => response.writeHead(200, EVENT_STREAM).write(piece('It is forb')));
+    provider.will(begins(piece('It is forb')));
     let seen = '';
     const stream = openAiAt(gateway)
       .stream(chatOf())
@@ -288,6 +282,7 @@ describe('what cannot be inspected is refused', () => {
     ['large and chunked', 413, large, { 'transfer-encoding': 'chunked' }],
     ['large when decompressed', 413, gzipSync(large), { 'content-encoding': 'gzip' }],
     ['in an unknown coding', 415, '{}', { 'content-encoding': 'zstd' }],
+    ['in gzip, cut short', 400, gzipSync('{}').subarray(0, -4), { 'content-encoding': 'gzip' }],
     ['almost JSON', 400, '{"messages":[],"t":NaN}', { 'content-type': 'text/plain' }],
     ['in UTF-16', 400, Buffer.from('\ufeff{"messages":[]}', 'utf16le'), { 'content-type': 'text/plain' }],
     ['in Latin-1', 415, Buffer.from(JSON.stringify(chatOf('é')), 'latin1')],

@@ -1,32 +1,30 @@
-import { request } from 'node:http';
 import { gzipSync } from 'node:zlib';
-import { afterEach, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import {
   CHAT_PATH,
   chatOf,
   completion,
   errs,
-  modelProvider,
   openAiAt,
   post,
   says,
   sends,
+  serveModel,
+  startChat,
 } from '../../../test/support/model-provider.js';
-import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { pluginOf } from '../../../test/support/plugins.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 import { checkPlugin } from '../check-plugin.js';
 import { serviceUrlOf } from './model-service.js';
 import { schema } from './schema.js';
 import { compileValidator } from './validator.js';
 
-const scope = new Scope();
-afterEach(scope.close);
+const scope = scopeForEachTest();
 
 /** `config` may be a function of the provider's and the gateway's ports. */
 async function start(config = {}, ...acts) {
-  const provider = await modelProvider(scope);
+  const { provider, gateway } = await serveModel(scope, []);
   provider.will(...acts);
-  const gateway = await servePlugins(scope, [], { upstream: provider.port });
   await gateway.update([
     pluginOf('ai-json-resp', typeof config === 'function' ? config(provider.port, gateway.port) : config),
   ]);
@@ -225,11 +223,7 @@ test("the service's errors do not show its key", async () => {
 
 test.each([[{}], [direct]])('a client that leaves ends the asking (%#)', async (config) => {
   const { provider, gateway } = await start(config, says('no'), () => undefined);
-  const call = request({ host: '127.0.0.1', port: gateway.port, method: 'POST', agent: false }).on(
-    'error',
-    () => undefined,
-  );
-  call.end(JSON.stringify(chatOf()));
+  const call = startChat(gateway);
   await expect.poll(() => provider.requests.length).toBe(2);
   call.destroy();
   await expect.poll(() => provider.requests[1].closed).toBe(true);

@@ -1,37 +1,33 @@
-import { request } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { createServer } from 'node:net';
 import { gzipSync } from 'node:zlib';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { selfSigned } from '../../../controller/self-signed.js';
 import { metricSum, tally } from '../../../test/support/http.js';
 import {
+  begins,
   CHAT_PATH,
   chatOf,
-  chunk,
   completion,
   errs,
-  event,
   EVENT_STREAM,
   modelProvider,
   openAiAt,
+  piece,
   post,
   providerAt,
   says,
   sends,
+  startChat,
   streamEvents,
   streams,
 } from '../../../test/support/model-provider.js';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 import { Headers } from '../../proxy/headers.js';
 import { endpointOf, restAskedBy } from './provider.js';
 
-const scope = new Scope();
-afterEach(async () => {
-  vi.useRealTimers();
-  await scope.close();
-});
+const scope = scopeForEachTest();
 
 const serve = (config, options = {}) => servePlugins(scope, [pluginOf('ai-proxy-multi', config)], options);
 
@@ -48,8 +44,7 @@ async function start(first = {}, second = {}, config = {}) {
   return { a, b, gateway, who, turns };
 }
 
-const piece = (content) => event(chunk('m', { role: 'assistant', content }));
-const beginsStream = (response) => response.writeHead(200, EVENT_STREAM).write(piece('one'));
+const beginsStream = begins(piece('one'));
 
 test('the default endpoints', () => {
   expect(endpointOf({ name: 'openai' }).href).toBe('https://api.openai.com/v1/chat/completions');
@@ -202,11 +197,7 @@ test.each([
 ])("a client that leaves %s cancels the provider's request", async (_, act) => {
   const { a, b, gateway } = await start({ priority: 1 }, {}, { timeout: 600_000 });
   a.will(act);
-  const call = request({ host: '127.0.0.1', port: gateway.port, method: 'POST', agent: false }).on(
-    'error',
-    () => undefined,
-  );
-  call.end(JSON.stringify(chatOf()));
+  const call = startChat(gateway);
   await expect.poll(() => a.requests.length).toBe(1);
   if (act === beginsStream) await expect.poll(() => call.res).toBeTruthy();
   call.destroy();

@@ -1,35 +1,31 @@
 import { gzipSync } from 'node:zlib';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { dialWire, metricSum } from '../../../test/support/http.js';
 import {
+  begins,
   CHAT_PATH,
   chatOf,
   chunk,
   completion,
   errs,
   event,
-  EVENT_STREAM,
-  modelProvider,
   openAiAt,
   post,
   says,
   sends,
+  serveModel,
   streamEvents,
   streams,
   usageOf,
 } from '../../../test/support/model-provider.js';
-import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { pluginOf } from '../../../test/support/plugins.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 import { Metrics } from '../../telemetry/metrics.js';
 import { pluginTypes } from '../plugin-types.js';
 import { ModelMetrics } from './model-metrics.js';
 
-const scope = new Scope();
-afterEach(async () => {
-  vi.useRealTimers();
-  await scope.close();
-});
+const scope = scopeForEachTest();
 
 const PREFIX = 'route_upstream_model_consumer_metric_';
 const logged = (...keys) => keys.map((key) => ({ key, apply_to_log: true }));
@@ -37,12 +33,11 @@ const from = (value_source, key, value, more = {}) => ({ key, value_source, valu
 const streaming = { stream: true, stream_options: { include_usage: true } };
 
 async function start(config = {}) {
-  const provider = await modelProvider(scope);
   const span = {};
   const request = (flow, next) => ((flow.span = { setAttribute: (key, value) => (span[key] = value) }), next(flow));
   const tracer = { name: 'tracer', load: async () => ({ plugin: { schema: z.any(), create: () => ({ request }) } }) };
   const plugins = [pluginOf('tracer'), pluginOf('ai-statistics', config)];
-  const gateway = await servePlugins(scope, plugins, { upstream: provider.port, types: [tracer, ...pluginTypes] });
+  const { provider, gateway } = await serveModel(scope, plugins, { types: [tracer, ...pluginTypes] });
   const fields = () => gateway.finished.at(-1).logFields;
   /** Gives the request's `ai_log`. */
   const run = async (act, body = chatOf(), options = {}) => {
@@ -72,7 +67,7 @@ describe("Higress's examples", () => {
       [{ content: 'Hi' }],
       usageOf(10, 69),
     );
-    provider.will((response) => response.writeHead(200, EVENT_STREAM).write(opening));
+    provider.will(begins(opening));
     const stream = await openAiAt(gateway, { 'x-agent-session': 'sess_abc123' }).create(chatOf('Hi', streaming));
     const steps = [
       [309, first],
@@ -337,7 +332,7 @@ test('a stream passes byte for byte, and compressed responses are counted', asyn
 
 test('a stream counts when its client hangs up after the last event', async () => {
   const { provider, gateway, count } = await start();
-  provider.will((response) => response.writeHead(200, EVENT_STREAM).write(streamEvents({}, []).join('')));
+  provider.will(begins(streamEvents({}, []).join('')));
   const client = dialWire(gateway.port).send(`POST ${CHAT_PATH} HTTP/1.1\r\nHost: a\r\nContent-Length: 0\r\n\r\n`);
   await client.until('[DONE]');
   client.socket.resetAndDestroy();

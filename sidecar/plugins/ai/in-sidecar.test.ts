@@ -1,24 +1,17 @@
 import { createServer } from 'node:http';
-import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { metricSum } from '../../../test/support/http.js';
 import { LocalMesh } from '../../../test/support/in-process.js';
 import { chatOf, modelProvider, openAiAt, providerAt, says } from '../../../test/support/model-provider.js';
 import { pluginOf } from '../../../test/support/plugins.js';
 import { Scope } from '../../../test/support/processes.js';
+import { collectSpans } from '../../../test/support/span-collector.js';
 
 test('the four plugins run in a sidecar, and the exported span has masked attributes', async () => {
   const scope = new Scope();
   onTestFinished(scope.close);
-  let exported = '';
-  const collector = createServer(async (request, response) => {
-    exported += await text(request);
-    response.end('{}');
-  });
-  vi.stubEnv('OTEL_EXPORTER_OTLP_ENDPOINT', `http://127.0.0.1:${await scope.listen(collector)}`);
-  vi.stubEnv('OTEL_EXPORTER_OTLP_PROTOCOL', 'http/json');
+  const exported = await collectSpans(scope);
   vi.stubEnv('OTEL_TRACES_SAMPLER', 'always_on');
-  scope.defer(() => vi.unstubAllEnvs());
 
   const provider = await modelProvider(scope, says('Sure: {"to": "<email>"}'));
   const configs = {
@@ -43,6 +36,6 @@ test('the four plugins run in a sidecar, and the exported span has masked attrib
   await expect.poll(() => metricSum(metrics(), 'route_upstream_model_consumer_metric_output_token', labels)).toBe(40);
 
   await sidecar.stop();
-  expect(exported).toContain('{"key":"question","value":{"stringValue":"Write to <email>"}}');
-  expect(exported + JSON.stringify(provider.requests.map((request) => request.text))).not.toContain('ann@');
+  expect(exported()).toContain('{"key":"question","value":{"stringValue":"Write to <email>"}}');
+  expect(exported() + JSON.stringify(provider.requests.map((request) => request.text))).not.toContain('ann@');
 });

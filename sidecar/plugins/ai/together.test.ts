@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { afterEach, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { metricSum } from '../../../test/support/http.js';
 import {
   chatOf,
@@ -15,10 +15,9 @@ import {
   streams,
 } from '../../../test/support/model-provider.js';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 
-const scope = new Scope();
-afterEach(scope.close);
+const scope = scopeForEachTest();
 
 const masking = pluginOf('ai-data-masking', {
   deny_words: ['forbidden'],

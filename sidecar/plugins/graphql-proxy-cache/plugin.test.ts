@@ -1,14 +1,10 @@
 import { createServer } from 'node:http';
 import { gzipSync } from 'node:zlib';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 
-const scope = new Scope();
-afterEach(async () => {
-  vi.useRealTimers();
-  await scope.close();
-});
+const scope = scopeForEachTest();
 
 const query = 'query {viewer{login}}';
 

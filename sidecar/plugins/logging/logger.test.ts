@@ -1,20 +1,16 @@
 import { createServer } from 'node:http';
 import { gzipSync } from 'node:zlib';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { modelProvider, post } from '../../../test/support/model-provider.js';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 import { pluginTypes } from '../plugin-types.js';
 import { Batcher, MAX_PENDING_BYTES } from './batcher.js';
 import { loggerFields } from './fields.js';
 import { logger } from './logger.js';
 
-const scope = new Scope();
-afterEach(async () => {
-  vi.useRealTimers();
-  await scope.close();
-});
+const scope = scopeForEachTest();
 
 const shipperOf = (send, more = {}) => ({
   maxEntries: 100,

@@ -1,16 +1,12 @@
 import { readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { echoServer, metricSum, tally } from '../../../test/support/http.js';
 import { pluginOf, servePlugins } from '../../../test/support/plugins.js';
-import { Scope } from '../../../test/support/processes.js';
+import { scopeForEachTest } from '../../../test/support/test-scope.js';
 
-const scope = new Scope();
-afterEach(async () => {
-  vi.useRealTimers();
-  await scope.close();
-});
+const scope = scopeForEachTest();
 
 const memory = { cache_strategy: 'memory', cache_zone: 'memory_cache', cache_ttl: 10 };
 const later = (seconds) => vi.setSystemTime(Date.now() + seconds * 1000);

@@ -1,8 +1,7 @@
-import { createServer } from 'node:http';
-import { text } from 'node:stream/consumers';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { send } from '../../../test/support/http.js';
 import { Scope } from '../../../test/support/processes.js';
+import { collectSpans } from '../../../test/support/span-collector.js';
 import { reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import { Listener } from '../../proxy/listener.js';
@@ -14,14 +13,7 @@ import { startTracing } from './tracing.js';
 test("a plugin's attribute is kept though it comes as the request ends, and an unsampled request has no span", async () => {
   const scope = new Scope();
   onTestFinished(scope.close);
-  let exported = '';
-  const collector = createServer(async (request, response) => {
-    exported += await text(request);
-    response.end('{}');
-  });
-  vi.stubEnv('OTEL_EXPORTER_OTLP_ENDPOINT', `http://127.0.0.1:${await scope.listen(collector)}`);
-  vi.stubEnv('OTEL_EXPORTER_OTLP_PROTOCOL', 'http/json');
-  scope.defer(() => vi.unstubAllEnvs());
+  const exported = await collectSpans(scope);
   const tracing = startTracing({ followsParent: true, ratio: 1 }, 'test', new Catalog('default'), new Metrics());
 
   const listener = new Listener({
@@ -39,5 +31,5 @@ test("a plugin's attribute is kept though it comes as the request ends, and an u
   expect((await send(port, '/', { headers: { traceparent } })).text).toBe('none');
   expect((await send(port)).text).toBe('span');
   await tracing.close();
-  expect(exported).toContain('{"key":"gen_ai.usage.output_tokens","value":{"intValue":42}}');
+  expect(exported()).toContain('{"key":"gen_ai.usage.output_tokens","value":{"intValue":42}}');
 });

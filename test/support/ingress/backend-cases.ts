@@ -33,7 +33,7 @@ export function backendCases(stage) {
       await t.service('a', [(request, response) => request.url.endsWith('?begin') && response.write('x')]);
       // It takes connections and reads nothing, so a TLS handshake never ends and a body backs up.
       await t.service('deaf', [createTcpServer({ pauseOnConnect: true })]);
-      const route = (name, values, to = 'a') => t.ingress(name, nginx(values), { path: `/${name}`, to });
+      const route = (name, values, to = 'a') => t.route(name, nginx(values), to);
       await t.apply(
         route('total', { timeout: '50ms' }),
         route('read', { 'proxy-read-timeout': '300ms' }),
@@ -67,11 +67,7 @@ export function backendCases(stage) {
         each: higress({ 'proxy-next-upstream-timeout': '200ms', 'proxy-next-upstream-tries': 1 }),
         all: nginx({ 'proxy-next-upstream-timeout': '50ms', 'proxy-read-timeout': '200ms' }),
       };
-      await t.apply(
-        ...Object.entries(routes).map(([name, annotations]) =>
-          t.ingress(name, annotations, { path: `/${name}`, to: 'a' }),
-        ),
-      );
+      await t.apply(...Object.entries(routes).map(([name, annotations]) => t.route(name, annotations)));
       for (const [method, path, status, calls] of [
         ['GET', '/n?502', 502, 2],
         ['GET', '/n?500', 500, 1],
@@ -145,11 +141,7 @@ export function backendCases(stage) {
         random: { 'load-balance': 'random' },
       };
       await t.service('a', ['b1', 'b2', grayPod('g1'), grayPod('g2')]);
-      await t.apply(
-        ...Object.entries(routes).map(([name, values]) =>
-          t.ingress(name, nginx(values), { path: `/${name}`, to: 'a' }),
-        ),
-      );
+      await t.apply(...Object.entries(routes).map(([name, values]) => t.route(name, nginx(values))));
       await grayLane(t, ['a']);
       for (const name of Object.keys(routes)) {
         const names = await withEvenDraws(4, () =>
@@ -323,8 +315,7 @@ export function backendCases(stage) {
       };
       await t.service('a', [createSecureServer(options, describeRequest)]);
       const client = await ca.issue('gateway');
-      const route = (name, values) =>
-        t.ingress(name, nginx({ 'backend-protocol': 'HTTPS', ...values }), { path: `/${name}`, to: 'a' });
+      const route = (name, values) => t.route(name, nginx({ 'backend-protocol': 'HTTPS', ...values }));
       const checked = {
         'proxy-ssl-secret': `${t.namespace}/own`,
         'proxy-ssl-verify': 'on',

@@ -15,6 +15,9 @@ export const nginx = prefixed('nginx.ingress.kubernetes.io/');
 export const higress = prefixed('higress.io/');
 export const mse = prefixed('mse.ingress.kubernetes.io/');
 
+/** Headers that say who the client is, as loopback is trusted to. */
+export const from = (address) => ({ 'x-forwarded-for': address });
+
 export const backend = (name, port = { number: 80 }) => ({ service: { name, port } });
 
 export const secret = (name, values) => ({
@@ -74,6 +77,11 @@ class Stage {
       metadata: { name, annotations },
       spec: { ingressClassName: 'lanemesh', rules: [{ host, http: { paths } }], ...spec },
     };
+  }
+
+  /** An Ingress for the path `/NAME`. */
+  route(name, annotations, to = 'a') {
+    return this.ingress(name, annotations, { path: `/${name}`, to });
   }
 
   /**

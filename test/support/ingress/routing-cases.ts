@@ -203,7 +203,7 @@ export function routingCases(stage) {
       const t = stage();
       const blue = { name: 'blue', labels: { 'opensergo.io/canary-blue': 'blue', version: 'v2' } };
       await t.service('a', ['plain', blue, grayPod('gray')]);
-      const route = (name, values) => t.ingress(name, mse(values), { path: `/${name}`, to: 'a' });
+      const route = (name, values) => t.route(name, mse(values));
       await t.apply(
         route('base', { 'service-subset': '' }),
         route('blue', { 'service-subset': 'blue' }),
