@@ -6,9 +6,9 @@ import { quoted } from '../../core/lanes/field-problem.js';
 export class AddressRanges {
   private readonly list = new BlockList();
 
-  /** `text` has them apart by commas or spaces. It throws for one that is neither. */
-  constructor(text: string) {
-    for (const range of text.split(/[\s,]+/).filter(Boolean)) {
+  /** A list, or a text that has them apart by commas or spaces. It throws for one that is neither. */
+  constructor(ranges: string | readonly string[]) {
+    for (const range of typeof ranges === 'string' ? ranges.split(/[\s,]+/).filter(Boolean) : ranges) {
       const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(range) ?? [];
       const width = isIP(address) === 4 ? 32 : 128;
       if (!isIP(address) || Number(bits) > width) {

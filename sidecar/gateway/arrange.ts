@@ -1,10 +1,11 @@
+import { objectKey } from '../../core/kubernetes/objects.js';
 import type { FieldPath, FieldProblem } from '../../core/lanes/field-problem.js';
 import { families, familyNames } from './annotations/families.js';
 import type { FamilyName, Settings } from './annotations/families.js';
 import type { ServiceName } from './annotations/values.js';
 import type { Ingress, Rule } from './ingress.js';
 import type { SharedFor, Site } from './route.js';
-import { objectKey, remembered } from './sources/objects.js';
+import { remembered } from './sources/objects.js';
 
 /** The rules for one host and path. */
 export interface Contest {

@@ -1,3 +1,4 @@
+import { objectKey } from '../../core/kubernetes/objects.js';
 import { formatPath } from '../../core/lanes/field-problem.js';
 import type { FieldProblem } from '../../core/lanes/field-problem.js';
 import type { Arranged } from './arrange.js';
@@ -5,7 +6,6 @@ import { shapeProblems } from './backends/services.js';
 import { readIngress } from './ingress.js';
 import type { Ingress } from './ingress.js';
 import { referenceProblems } from './references.js';
-import { objectKey } from './sources/objects.js';
 import type { Objects, Source, SourceObject } from './sources/objects.js';
 
 /** Oldest first. */

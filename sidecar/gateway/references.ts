@@ -1,3 +1,4 @@
+import { objectKey } from '../../core/kubernetes/objects.js';
 import type { FieldPath, FieldProblem } from '../../core/lanes/field-problem.js';
 import { clientContext } from './annotations/backend-protocol.js';
 import { accountsProblem } from './annotations/basic-auth.js';
@@ -5,7 +6,6 @@ import type { FamilyName } from './annotations/families.js';
 import type { SecretName } from './annotations/values.js';
 import { findPort } from './backends/services.js';
 import type { Ingress } from './ingress.js';
-import { objectKey } from './sources/objects.js';
 import type { Objects, SecretData } from './sources/objects.js';
 import { readAuthority, readKeyPair } from './tls/secrets.js';
 

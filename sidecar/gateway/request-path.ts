@@ -1,4 +1,5 @@
 // The way of a request through the gateway, top to bottom. A stage that is not configured is not in the chain.
+import { objectKey } from '../../core/kubernetes/objects.js';
 import { hostOf, pathOf } from '../../core/lanes/request-values.js';
 import { Failure } from '../proxy/failure.js';
 import type { Handler, RouteName, Stage } from '../routing/flow.js';
@@ -25,7 +26,6 @@ import type { Counters } from './limits/counters.js';
 import { normalise } from './normalise.js';
 import type { Branch, Leg, Route } from './route.js';
 import type { Routes } from './routes.js';
-import { objectKey } from './sources/objects.js';
 import type { Objects } from './sources/objects.js';
 import type { Certificates } from './tls/certificates.js';
 import { checkClientCertificate, checkHandshake } from './tls/host-check.js';

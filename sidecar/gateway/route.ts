@@ -1,3 +1,4 @@
+import { objectKey } from '../../core/kubernetes/objects.js';
 import type { Handler, RouteName } from '../routing/flow.js';
 import type { Settings } from './annotations/families.js';
 import type { ServiceName } from './annotations/values.js';
@@ -5,7 +6,6 @@ import { Backend } from './backends/backend.js';
 import type { Upstreams } from './backends/upstreams.js';
 import { isGuarded } from './ingress.js';
 import type { Ingress, Rule } from './ingress.js';
-import { objectKey } from './sources/objects.js';
 
 /** What holds for every route of a host, whichever Ingress said it. */
 export interface Site extends Pick<Settings, 'hostRanges' | 'handshake' | 'clientCertificate' | 'appRoot'> {

@@ -1,10 +1,10 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { quoted } from '../../core/lanes/field-problem.js';
-import { messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
+import { AddressRanges } from '../gateway/address-ranges.js';
 import type { Flow } from '../routing/flow.js';
-import { addressRanges } from './address-ranges.js';
+import { compiledBy } from './compiled-by.js';
 import { requireVariable } from './template.js';
 import type { Value } from './variables.js';
 
@@ -62,7 +62,10 @@ const operators: Record<string, (operand: unknown) => Test> = {
     const test = equals(operand);
     return (value) => typeof value === 'string' && value.split(',').some((item) => test(item.trim()));
   },
-  ipmatch: (operand) => addressRanges([operand].flat()),
+  ipmatch(operand) {
+    const ranges = new AddressRanges([operand].flat().map(String));
+    return (value) => typeof value === 'string' && ranges.has(value);
+  },
 };
 
 function comparison(items: unknown[], names: string[]): Expression['holds'] {
@@ -95,13 +98,10 @@ function compile(items: unknown, names: string[]): Expression['holds'] {
 /** The schema of an `*_expr` field. */
 export const expression = z
   .array(z.unknown())
-  .transform((items, context): Expression => {
-    try {
+  .transform(
+    compiledBy((items): Expression => {
       const names: string[] = [];
       return { holds: compile(items, names), names };
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: messageOf(error) });
-      return z.NEVER;
-    }
-  })
+    }),
+  )
   .meta({ title: 'conditions' });

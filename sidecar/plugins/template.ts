@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { didYouMean } from '../../core/lanes/likely-word.js';
-import { messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
 import type { Flow } from '../routing/flow.js';
+import { compiledBy } from './compiled-by.js';
 import { variable, variableNames } from './variables.js';
 import type { Value, Variable } from './variables.js';
 
@@ -53,11 +53,4 @@ export class Template {
 }
 
 /** The schema of a field that takes `$variables`. */
-export const template = z.string().transform((source, context) => {
-  try {
-    return new Template(source);
-  } catch (error) {
-    context.addIssue({ code: 'custom', message: messageOf(error) });
-    return z.NEVER;
-  }
-});
+export const template = z.string().transform(compiledBy((source) => new Template(source)));

@@ -1,10 +1,11 @@
 import { z } from 'zod';
 import { canonicalHost } from '../../../core/address.js';
+import { objectKey } from '../../../core/kubernetes/objects.js';
 import { podService, podTag } from '../../../core/kubernetes/pod-labels.js';
 import type { ClusterService } from '../../../core/store/store.js';
 import type { ServiceName } from '../annotations/values.js';
 import { parseQuickly } from '../ingress-schema.js';
-import { objectKey, remembered } from '../sources/objects.js';
+import { remembered } from '../sources/objects.js';
 import type { Objects, SourceObject } from '../sources/objects.js';
 
 const SERVICE_LABEL = 'kubernetes.io/service-name';

@@ -1,10 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasStatus } from '../../../core/kubernetes/api.js';
 import type { KubernetesApi } from '../../../core/kubernetes/api.js';
-import { apiPath } from '../../../core/kubernetes/objects.js';
+import { apiPath, objectKey } from '../../../core/kubernetes/objects.js';
 import type { KubernetesObject } from '../../../core/kubernetes/objects.js';
 import type { ObjectName } from '../annotations/values.js';
-import { objectKey } from './objects.js';
 
 interface Published {
   ip?: string;

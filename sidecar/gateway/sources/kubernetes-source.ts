@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { KubernetesApi } from '../../../core/kubernetes/api.js';
 import { EventRecorder } from '../../../core/kubernetes/events.js';
-import { apiPath } from '../../../core/kubernetes/objects.js';
+import { apiPath, objectKey } from '../../../core/kubernetes/objects.js';
 import type { KubernetesObject } from '../../../core/kubernetes/objects.js';
 import { Reconciler } from '../../../core/kubernetes/reconciler.js';
 import { WatchCache } from '../../../core/kubernetes/watch-cache.js';
@@ -11,7 +11,6 @@ import type { FieldProblem } from '../../../core/lanes/field-problem.js';
 import { log } from '../../../core/log.js';
 import type { ObjectName } from '../annotations/values.js';
 import { IngressStatus } from './ingress-status.js';
-import { objectKey } from './objects.js';
 import type { Kind, Objects, Source, SourceObject } from './objects.js';
 
 export interface KubernetesOptions {

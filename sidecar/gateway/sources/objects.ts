@@ -1,3 +1,4 @@
+import { objectKey } from '../../../core/kubernetes/objects.js';
 import { isMapping } from '../../../core/lanes/field-problem.js';
 import type { FieldProblem } from '../../../core/lanes/field-problem.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
@@ -28,8 +29,6 @@ export interface Source {
 }
 
 export type SecretData = ReadonlyMap<string, Buffer>;
-
-export const objectKey = ({ namespace, name }: { namespace: string; name: string }) => `${namespace}/${name}`;
 
 /** `make`, run once for each object. */
 export function remembered<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {

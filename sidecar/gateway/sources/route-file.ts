@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
+import { objectKey } from '../../../core/kubernetes/objects.js';
 import { isMapping } from '../../../core/lanes/field-problem.js';
 import type { FieldPath, FieldProblem } from '../../../core/lanes/field-problem.js';
 import { decode } from '../../../core/manifests/decode.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
 import { parseManifests } from '../../../core/manifests/parse-manifests.js';
 import type { Problem } from '../../../core/manifests/problem.js';
-import { KINDS, objectKey } from './objects.js';
+import { KINDS } from './objects.js';
 import type { SourceObject } from './objects.js';
 
 interface Part {

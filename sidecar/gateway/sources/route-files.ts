@@ -2,12 +2,13 @@ import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import type { Stats } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { objectKey } from '../../../core/kubernetes/objects.js';
 import type { FieldProblem } from '../../../core/lanes/field-problem.js';
 import { log, messageOf } from '../../../core/log.js';
 import { formatProblem } from '../../../core/manifests/problem.js';
 import { watchFolders } from '../../../core/store/watch-folders.js';
 import { UserError } from '../../../core/user-error.js';
-import { KINDS, objectKey } from './objects.js';
+import { KINDS } from './objects.js';
 import type { Objects, Source, SourceObject } from './objects.js';
 import { identityOf, RouteFile } from './route-file.js';
 

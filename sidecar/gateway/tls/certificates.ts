@@ -1,7 +1,7 @@
+import { objectKey } from '../../../core/kubernetes/objects.js';
 import type { ObjectName } from '../annotations/values.js';
 import type { Ingress } from '../ingress.js';
 import { byHost } from '../route-table.js';
-import { objectKey } from '../sources/objects.js';
 import type { Objects } from '../sources/objects.js';
 import { readKeyPair } from './secrets.js';
 import type { KeyPair } from './secrets.js';

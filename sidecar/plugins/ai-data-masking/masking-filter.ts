@@ -6,10 +6,10 @@ import { responseHasBody } from '../../proxy/message.js';
 import type { ResponseHead, Source } from '../../proxy/message.js';
 import { ResponseFilter } from '../../proxy/response-filter.js';
 import { BoundedBody } from '../ai/bounded-body.js';
-import { codingOf } from '../ai/decompress.js';
 import { EventParser, isEventStream } from '../ai/event-stream.js';
 import type { StreamEvent } from '../ai/event-stream.js';
 import { parseJson } from '../ai/json.js';
+import { codingOf } from '../content-coding.js';
 import type { Denial } from './denial.js';
 import { Denied } from './deny-filter.js';
 import { requireUtf8 } from './mask-request.js';
@@ -51,7 +51,7 @@ export class MaskingFilter extends ResponseFilter {
       this.next.start(head, source);
       return;
     }
-    if (codingOf(headers.get('content-encoding'))) throw unreadable('its content-encoding is unknown');
+    if (codingOf(headers.get('content-encoding')) !== 'identity') throw unreadable('its content-encoding is unknown');
     if (!isEventStream(headers)) {
       // The limit is for the upstream's responses: it must not refuse the refusal.
       this.state = { is: 'whole', head, body: new BoundedBody(exchange.failure ? undefined : job.limit) };

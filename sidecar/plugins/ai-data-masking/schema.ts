@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { textLike, wholeNumber } from '../../../core/lanes/field-schemas.js';
-import { compiledBy } from '../ai/field-schemas.js';
 import { compileSelector } from '../ai/json-path.js';
+import { compiledBy } from '../compiled-by.js';
 import { compileRule } from './rule.js';
 
 const BLOCKED = 'Sensitive words found in the question or answer have been blocked';

@@ -30,7 +30,7 @@ export class Places implements Iterable<Place> {
 const isNumber = (value: unknown) => typeof value === 'number' || value instanceof LongInteger;
 
 /** Every string and number at or under a place. */
-export function leaves(place: Place): Place[] {
+function leaves(place: Place): Place[] {
   const value = valueAt(place);
   return typeof value === 'string' || isNumber(value) ? [place] : childrenOf(value).flatMap(leaves);
 }

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { textLike, wholeNumber } from '../../../core/lanes/field-schemas.js';
-import { compiledBy, httpUrl } from '../ai/field-schemas.js';
+import { httpUrl } from '../ai/http-url.js';
 import { compileReader } from '../ai/json-path.js';
+import { compiledBy } from '../compiled-by.js';
 import { credential } from '../credential.js';
 
 export const schema = z.strictObject({

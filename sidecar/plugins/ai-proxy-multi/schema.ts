@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { textLike, wholeNumber } from '../../../core/lanes/field-schemas.js';
-import { compiledBy, httpUrl } from '../ai/field-schemas.js';
+import { httpUrl } from '../ai/http-url.js';
+import { compiledBy } from '../compiled-by.js';
 import { credential } from '../credential.js';
 import { compileHashKey, hashSources } from './hash-key.js';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { textLike, wholeNumber } from '../../../core/lanes/field-schemas.js';
-import { compiledBy } from '../ai/field-schemas.js';
+import { compiledBy } from '../compiled-by.js';
 import { compileAttribute, rules, sources } from './attribute.js';
 
 const scalar = z.union([z.string(), z.number(), z.boolean()]).meta({ title: 'text' });

@@ -1,7 +1,7 @@
 import { pathOf } from '../../../core/lanes/request-values.js';
 import type { Flow } from '../../routing/flow.js';
 import { BODY_LIMIT, BoundedBody } from '../ai/bounded-body.js';
-import { codingOf, decompressRequest } from '../ai/decompress.js';
+import { decompressRequest } from '../ai/decompress.js';
 import { asObject, asString, isObject, parseJson, textOf } from '../ai/json.js';
 import type { JsonObject } from '../ai/json.js';
 import { modelCalls } from '../ai/model-call.js';
@@ -129,8 +129,7 @@ export class Watch {
 
   private parsedRequest(): unknown {
     try {
-      const coding = codingOf(this.request.headers.get('content-encoding'));
-      return parseJson(decompressRequest(this.requestBody.bytes, coding, BODY_LIMIT));
+      return parseJson(decompressRequest(this.requestBody.bytes, this.request.headers, BODY_LIMIT));
     } catch {
       return undefined;
     }

@@ -3,7 +3,7 @@ import { ERROR_HEADER, fail, Failure, reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import { readBody } from '../../proxy/read-body.js';
 import { BODY_LIMIT } from './bounded-body.js';
-import { codingOf, decompressRequest } from './decompress.js';
+import { decompressRequest } from './decompress.js';
 import { isObject, parseJson } from './json.js';
 import type { JsonObject } from './json.js';
 
@@ -47,7 +47,7 @@ export function replyWithFailure(exchange: Exchange, failure: Failure, body: Jso
 /** A request's whole body, decompressed. */
 export async function readPlainBody(exchange: Exchange, limit = BODY_LIMIT): Promise<Buffer> {
   const body = await readBody(exchange, limit);
-  return decompressRequest(body, codingOf(exchange.request.headers.get('content-encoding')), limit);
+  return decompressRequest(body, exchange.request.headers, limit);
 }
 
 const ROLES = ['system', 'developer', 'user', 'assistant', 'tool', 'function'];

@@ -2,8 +2,8 @@ import { Client } from 'undici';
 import { messageOf } from '../../../core/log.js';
 import { Failure } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
+import { codingOf, READABLE_CODINGS } from '../content-coding.js';
 import { BODY_LIMIT, BoundedBody } from './bounded-body.js';
-import { codingOf, decompressor, READABLE_CODINGS } from './decompress.js';
 
 export interface ConnectionOptions {
   /** The longest wait, in milliseconds, for a response to begin and for each chunk after that. */
@@ -83,9 +83,9 @@ export class Connections {
         for (const value of [values ?? []].flat()) received.append(name, value);
       }
       const coding = codingOf(received.delete('content-encoding'));
-      const plain = decompressor(coding);
+      const plain = coding === 'identity' ? undefined : coding?.decoder();
       response.body.on('error', (error) => plain?.destroy(error));
-      if (coding && !plain) throw new Failure(502, 'provider-malformed', 'its content-encoding is unknown');
+      if (!coding) throw new Failure(502, 'provider-malformed', 'its content-encoding is unknown');
       const chunks = (plain ? response.body.pipe(plain) : response.body).on('error', () => undefined);
       const iterator = chunks[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
       const read = async function* () {

@@ -1,11 +1,11 @@
 // The way of a request through either cache.
 import type { Readable } from 'node:stream';
+import { AddressRanges } from '../../gateway/address-ranges.js';
 import { Failure, reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import type { ResponseHead } from '../../proxy/message.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
 import type { Flow, Handler } from '../../routing/flow.js';
-import { addressRanges } from '../address-ranges.js';
 import type { PluginContext } from '../plugin.js';
 import { clientAddress } from '../variables.js';
 import { openBody } from './entry-file.js';
@@ -51,7 +51,7 @@ const MAX_WAIT_MS = 15_000;
 const NO_DIRECTIVES = new Map<string, string>();
 
 export class Cache {
-  private readonly mayPurge: (address: string) => boolean;
+  private readonly purgers: AddressRanges;
   private readonly counts: Record<Status, { value: number }>;
 
   private constructor(
@@ -60,7 +60,7 @@ export class Cache {
     config: CacheConfig,
     { metrics, namespace, name }: PluginContext,
   ) {
-    this.mayPurge = addressRanges(config.purge_from);
+    this.purgers = new AddressRanges(config.purge_from);
     const labels = ['namespace', 'plugin', 'status'];
     const family = metrics.counter('lanemesh_cache_requests_total', 'Requests by what the cache did.', labels);
     const cell = (status: Status) => family.with(namespace, name, status);
@@ -120,7 +120,7 @@ export class Cache {
   /** Answers a PURGE. */
   async purge(flow: Flow, group: string | undefined): Promise<void> {
     const client = clientAddress(flow);
-    if (!this.mayPurge(client)) throw new Failure(403, 'forbidden', `${client} is not in the cache's purge_from`);
+    if (!this.purgers.has(client)) throw new Failure(403, 'forbidden', `${client} is not in the cache's purge_from`);
     if (group === undefined || !(await this.forget(group)))
       throw new Failure(404, 'not-cached', 'that is not in the cache');
     reply(flow.exchange, 200, new Headers());

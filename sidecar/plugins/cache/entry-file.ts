@@ -6,7 +6,7 @@ import { dirname } from 'node:path';
 import { z } from 'zod';
 import type { EntryHead } from './entry.js';
 
-export const FORMAT = 1;
+const FORMAT = 1;
 export const ENDING = '.cache';
 export const DRAFT_ENDING = '.draft';
 

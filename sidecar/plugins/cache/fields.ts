@@ -1,15 +1,13 @@
 import { z } from 'zod';
 import { acrossFields } from '../../../core/lanes/field-schemas.js';
-import { messageOf } from '../../../core/log.js';
-import { addressRanges } from '../address-ranges.js';
+import { AddressRanges } from '../../gateway/address-ranges.js';
+import { compiledBy } from '../compiled-by.js';
 
-const range = z.string().superRefine((written, context) => {
-  try {
-    addressRanges([written]);
-  } catch (error) {
-    context.addIssue({ code: 'custom', message: messageOf(error) });
-  }
-});
+const range = z.string().superRefine(
+  compiledBy((written: string) => {
+    new AddressRanges([written]);
+  }),
+);
 
 /** The fields that both caches have. */
 export const cacheFields = {

@@ -17,7 +17,7 @@ export function directives(headers: Headers): Map<string, string> {
 const seconds = (text: string) => (/^\d+$/.test(text) ? Math.min(Number(text), 2 ** 31) : 0);
 
 /** `Date.parse` alone would take `0` or `3600` for a year. */
-export function httpDate(text: string | undefined): number {
+function httpDate(text: string | undefined): number {
   if (text === undefined || !/^[a-z]{3}.* \d\d:\d\d:\d\d /i.test(text)) return NaN;
   return Date.parse(/GMT$/i.test(text) ? text : `${text} GMT`);
 }

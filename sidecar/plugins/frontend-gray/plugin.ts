@@ -2,7 +2,7 @@ import { pathOf } from '../../../core/lanes/request-values.js';
 import type { Exchange } from '../../proxy/exchange.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
 import { servedAs } from '../cache/partition.js';
-import { readableCodings } from '../content-coding.js';
+import { offerReadableCodings } from '../content-coding.js';
 import { definePlugin } from '../plugin.js';
 import { keepFromSharedCaches, limitConditions } from './cache-headers.js';
 import { Chooser, VISITOR_COOKIE } from './chooser.js';
@@ -83,8 +83,7 @@ export const plugin = definePlugin({
         });
 
         if (kind === 'load' || kind === 'frame') {
-          const accepted = request.headers.get('accept-encoding');
-          if (accepted !== undefined) request.headers.setTrusted('accept-encoding', readableCodings(accepted));
+          offerReadableCodings(request.headers);
           new InjectFilter(exchange, snippetsFor(decision, config.injection));
           const notFound = config.rewrite?.notFoundUri;
           if (notFound !== undefined && reads) new NotFoundFilter(flow, next, withVersion(notFound, version));

@@ -8,7 +8,7 @@ import { digest } from '../cache/entry.js';
 import type { EntryHead } from '../cache/entry.js';
 import { cacheFields, zoneSuitsStrategy } from '../cache/fields.js';
 import { partitionOf, routeIdOf } from '../cache/partition.js';
-import { codingOf, readableCodings } from '../content-coding.js';
+import { codingOf, offerReadableCodings } from '../content-coding.js';
 import { peekBody } from '../peek-body.js';
 import { definePlugin } from '../plugin.js';
 import { received } from '../received.js';
@@ -78,8 +78,7 @@ export const plugin = definePlugin({
           return;
         }
 
-        const accepted = request.headers.get('accept-encoding');
-        if (accepted !== undefined) request.headers.setTrusted('accept-encoding', readableCodings(accepted));
+        offerReadableCodings(request.headers);
         const key = digest(config, hostOf(authority), operation.identity);
         return cache.serve(flow, next, {
           group: groupOf(flow, routeIdOf(flow), key),

@@ -19,7 +19,7 @@ export interface Login {
   secretKey: string;
 }
 
-export const MAX_FRAME_BYTES = 16 << 20;
+const MAX_FRAME_BYTES = 16 << 20;
 
 /** Release 4.9.4. Brokers choose some behaviour by the client's version. */
 const VERSION = 401;

@@ -1,17 +1,5 @@
 import { z } from 'zod';
-import { messageOf } from '../../../core/log.js';
-
-/** For `.transform`: what `compile` throws becomes a mistake in the field. */
-export function compiledBy<Input, Output>(compile: (input: Input) => Output) {
-  return (input: Input, context: z.RefinementCtx): Output => {
-    try {
-      return compile(input);
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: messageOf(error) });
-      return z.NEVER;
-    }
-  };
-}
+import { compiledBy } from '../compiled-by.js';
 
 /** Its messages do not repeat the URL, whose query may hold a key. */
 export const httpUrl = z.string().transform(
