@@ -64,6 +64,24 @@ test.each([
   expect(manifests.map(({ kind }) => kind)).toEqual(['A']);
 });
 
+test.each([
+  ['a:\u00a01\nb: 2', 'f:1: this line has U+00A0'],
+  ['a:\n\u00a0\u00a0b: 1\n\u00a0\u00a0c: 2', 'f:2: this line has U+00A0'],
+  ['a:\n  - b: 1\n    c:\u30002', 'f:3: this line has U+3000'],
+  ['a: 1\nb\uff1a2\nc: 3', 'f:2: this key ends in a full-width colon'],
+  ['```yaml\na: 1', 'f:1: this line of ``` is Markdown'],
+  ['a: 1\n```', 'f:2: this line of ``` is Markdown'],
+])('what was pasted into %j is named', (content, message) => {
+  const { problems } = parseManifests(content, 'f');
+  expect(formatProblems(problems).split('\n')).toEqual([expect.stringContaining(message)]);
+});
+
+test('the same characters are kept in values', () => {
+  const { manifests, problems } = parseManifests('灰度: x\u00a0y\nb: |\n  \u3000c\uff1a\n  ```\n', 'f');
+  expect(problems).toEqual([]);
+  expect(manifests[0].object).toEqual({ 灰度: 'x\u00a0y', b: '\u3000c\uff1a\n```\n' });
+});
+
 test('aliases that multiply without end are refused', () => {
   const levels = Array.from({ length: 12 }, (_, i) => `k${i + 1}: &k${i + 1} [${Array(9).fill(`*k${i}`).join(', ')}]`);
   expect(formatProblems(parseManifests(['k0: &k0 [x]', ...levels].join('\n'), 'f').problems)).toMatch(/alias count/);

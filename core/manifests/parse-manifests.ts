@@ -1,10 +1,11 @@
-import { LineCounter, parseAllDocuments, visit } from 'yaml';
+import { isScalar, LineCounter, parseAllDocuments, visit } from 'yaml';
 import type { Document, YAMLError } from 'yaml';
 import { isMapping, quoted } from '../lanes/field-problem.js';
 import { messageOf } from '../log.js';
 import { decode } from './decode.js';
 import { isList, Manifest } from './manifest.js';
 import type { ManifestSource } from './manifest.js';
+import { pasteSlipAt } from './paste-slips.js';
 import type { Problem } from './problem.js';
 
 export interface Manifests {
@@ -25,14 +26,14 @@ const plainerWords: Partial<Record<YAMLError['code'], string>> = {
   NON_STRING_KEY: 'a key must be text; if this is a template, render it first',
 };
 
-function flawsOf(document: Document.Parsed, damaged: boolean): Flaw[] {
+function flawsOf(document: Document.Parsed, text: string, damaged: boolean): Flaw[] {
   // YAML only warns of an unknown tag, and then reads `equals: !gray` as empty.
   const errors = [...document.errors, ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
   // After a slip in the syntax the parser has lost its place, and what else it reports is noise.
   const lost = errors.findIndex(({ code }) => code !== 'DUPLICATE_KEY' && code !== 'TAG_RESOLVE_FAILED');
   const flaws = errors.slice(0, lost < 0 ? undefined : lost + 1).map(({ code, pos, message }) => ({
     offset: pos[0],
-    message: plainerWords[code] ?? `not valid YAML or JSON: ${message}`,
+    message: plainerWords[code] ?? pasteSlipAt(text, pos[0]) ?? `not valid YAML or JSON: ${message}`,
   }));
   if (lost >= 0) return flaws;
   visit(document, {
@@ -41,6 +42,14 @@ function flawsOf(document: Document.Parsed, damaged: boolean): Flaw[] {
       const offset = alias.range?.[0] ?? 0;
       if (!target) flaws.push({ offset, message: `*${alias.source} names no anchor; if it is text, put it in quotes` });
       else if (ancestors.includes(target)) flaws.push({ offset, message: `*${alias.source} is inside its own anchor` });
+    },
+    // To YAML, a line that is indented with no-break spaces is a valid key of the outer mapping.
+    Pair(_, { key }) {
+      if (!isScalar(key) || key.type !== 'PLAIN' || !key.range || !/[^ -~]/.test(key.source ?? '')) return undefined;
+      const message = pasteSlipAt(text, key.range[0]);
+      if (message === undefined) return undefined;
+      flaws.push({ offset: key.range[0], message });
+      return visit.BREAK;
     },
     // A comment in a legacy code page does no harm. A value in one would be misread.
     Scalar(_, { source, range }) {
@@ -83,7 +92,7 @@ export function parseManifests(content: Uint8Array | string, file: string): Mani
     const report = ({ offset, message }: Flaw) =>
       found.problems.push({ file, line: lines.linePos(offset).line, message });
     try {
-      const flaws = flawsOf(document, damaged);
+      const flaws = flawsOf(document, stream, damaged);
       flaws.forEach(report);
       if (flaws.length === 0)
         collect(document.toJS({ maxAliasCount: 10_000 }), { file, document, lines, path: [] }, found);
