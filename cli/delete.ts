@@ -8,7 +8,7 @@ import { toggle } from './flags.js';
 import type { FlagValues } from './flags.js';
 import { fileFlags, noticeSkipped, readResourceFiles } from './resource-files.js';
 import { notFound, parseSelections } from './resource-names.js';
-import { withStore } from './with-store.js';
+import { withExistingStore } from './with-store.js';
 
 type Target = Pick<Resource, 'kind' | 'metadata'>;
 
@@ -67,7 +67,7 @@ export const command = defineCommand({
   async run(values, operands) {
     const targets = values.file.length > 0 ? await targetsInFiles(values, operands) : targetsByName(values, operands);
     let gone: Resource[] = [];
-    await withStore(values.store, (store) =>
+    await withExistingStore(values.store, (store) =>
       store.update('resources', (stored) => {
         gone = plan(targets, stored, values);
         return stored.filter((resource) => !gone.includes(resource));

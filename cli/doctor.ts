@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Finding } from '../controller/console/views.js';
 import { diagnose, staleProxies } from '../controller/diagnosis/diagnose.js';
@@ -9,7 +8,7 @@ import type { Store } from '../core/store/store.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { oneOf, optional, required, text } from './flags.js';
-import { withStore } from './with-store.js';
+import { isMissingFolder, withStore } from './with-store.js';
 
 /** How long a proxy has to catch up with a change that was made just now. */
 const CATCH_UP_MS = 3000;
@@ -69,8 +68,7 @@ export const command = defineCommand({
   },
   async run({ output, namespace, store }) {
     // To every other command a folder that does not exist is an empty store, but here that would hide a typing slip.
-    const missing = store.startsWith('dir:') && !existsSync(store.slice('dir:'.length));
-    const report = missing
+    const report = isMissingFolder(store)
       ? storeFinding(`the store ${store} does not exist`)
       : await withStore(store, examine).catch((error: unknown) => {
           if (!(error instanceof UserError)) throw error;

@@ -5,7 +5,7 @@ import { defineCommand, storeFlag } from './command.js';
 import { explainRequest } from './explain/explain-request.js';
 import { oneOf, optional, repeated, required, text } from './flags.js';
 import { formatTable } from './resource-tables.js';
-import { withStore } from './with-store.js';
+import { withExistingStore } from './with-store.js';
 
 function format({ entry, lanes, outcomes }: Explanation): string {
   const verdict = outcomes
@@ -41,7 +41,7 @@ export const command = defineCommand({
     if (url === undefined) throw new UserError("give a URL, as in: lanemesh explain localhost/a -H 'canary: gray'");
     if (extra.length > 0) throw new UserError(`unexpected "${extra[0]!}"; put a header in quotes: -H 'canary: gray'`);
     const findRoute = routes === undefined ? undefined : (await import('./explain/find-route.js')).routeFinder(routes);
-    const picture = await withStore(store, (opened) => Picture.read(opened));
+    const picture = await withExistingStore(store, (opened) => Picture.read(opened));
     const explanation = await explainRequest(picture, { url, headers, namespace, service }, findRoute);
     console.log(output === 'json' ? JSON.stringify(explanation, null, 2) : format(explanation));
   },

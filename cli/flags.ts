@@ -11,6 +11,8 @@ export interface Flag<Value> {
   short?: string;
   /** As the user would type it. */
   default?: string;
+  /** The command does not run without it. */
+  needed?: boolean;
   /** Turns the texts given for the flag, which may be none, into its value. It throws to refuse them. */
   read(texts: string[]): Value;
 }
@@ -81,7 +83,7 @@ export function required<Value>(type: ValueType<Value>, help: string, extras?: E
     if (texts.length === 0) throw new Error(`is required (${help})`);
     return type.parse(texts.at(-1)!);
   };
-  return { help, value: type.value, ...extras, read };
+  return { help, value: type.value, ...extras, needed: extras?.default === undefined, read };
 }
 
 export function repeated<Value>(type: ValueType<Value>, help: string, extras?: Extras): Flag<Value[]> {

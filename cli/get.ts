@@ -11,7 +11,7 @@ import { namespaceFlag } from './resource-files.js';
 import { notFound, parseSelections } from './resource-names.js';
 import { formatTable, instanceRow, resourceRow } from './resource-tables.js';
 import type { Row } from './resource-tables.js';
-import { withStore } from './with-store.js';
+import { withExistingStore } from './with-store.js';
 
 type Selection = { kind: Resource['kind'] | 'Instance'; name?: string };
 
@@ -78,7 +78,7 @@ export const command = defineCommand({
     if (ofInstances > 0 && ofInstances < selections.length) throw new UserError('get instances and resources apart');
     const namespace = flags['all-namespaces'] ? undefined : (flags.namespace ?? 'default');
     const list = ofInstances > 0 ? listInstances : listResources;
-    const { data, tables } = await withStore(flags.store, (store) => list(store, selections, namespace));
+    const { data, tables } = await withExistingStore(flags.store, (store) => list(store, selections, namespace));
 
     if (flags.output === 'json') console.log(JSON.stringify(data, null, 2));
     // kubectl reads YAML 1.1, so text such as `on` is quoted for it too.

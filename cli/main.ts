@@ -15,9 +15,9 @@ function overview(): string {
 
 function usage(name: string, summary: string, { flags, operands }: Command): string {
   const list = table(
-    Object.entries(flags).map(([flag, { short, value, help, default: fallback }]) => [
+    Object.entries(flags).map(([flag, { short, value, help, default: fallback, needed }]) => [
       [short && `-${short},`, `--${flag}`, value].filter(Boolean).join(' '),
-      fallback ? `${help} (default ${fallback})` : help,
+      fallback ? `${help} (default ${fallback})` : needed ? `${help} (required)` : help,
     ]),
   );
   const variables = 'Each flag can also be set by a variable: --log-level is LANEMESH_LOG_LEVEL.';
@@ -25,6 +25,7 @@ function usage(name: string, summary: string, { flags, operands }: Command): str
 }
 
 async function main([name, ...args]: string[]): Promise<number | undefined> {
+  if (name === 'help' && args[0] !== undefined) return main([args[0], '--help']);
   if (name === undefined || ['help', '--help', '-h'].includes(name)) {
     console.log(overview());
     return 0;

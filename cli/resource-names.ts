@@ -2,13 +2,21 @@ import { didYouMean } from '../core/lanes/likely-word.js';
 import type { Resource } from '../core/lanes/resources.js';
 import { UserError } from '../core/user-error.js';
 
+/** The CRDs' short names, as kubectl takes them, and `group`. */
+const shortNames = new Map([
+  ['lg', 'lanegroup'],
+  ['group', 'lanegroup'],
+  ['ln', 'lane'],
+  ['lmp', 'plugin'],
+]);
+
 /** The kind that a word such as `lanes`, `LaneGroup` or `lane-groups` names. */
 export function kindNamed<Kind extends string>(word: string, kinds: readonly Kind[]): Kind {
   const singular = word
     .toLowerCase()
     .replace(/\.lanemesh\.io$/, '')
     .replace(/-|s$/g, '');
-  const kind = kinds.find((kind) => kind.toLowerCase() === (singular === 'group' ? 'lanegroup' : singular));
+  const kind = kinds.find((kind) => kind.toLowerCase() === (shortNames.get(singular) ?? singular));
   if (kind) return kind;
   const words = kinds.map((kind) => `${kind.toLowerCase()}s`);
   throw new UserError(`"${word}" is not one of ${words.join(', ')}${didYouMean(word, words)}`);

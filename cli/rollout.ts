@@ -4,7 +4,7 @@ import { laneInForce } from '../core/lanes/rollout-state.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { required, text } from './flags.js';
-import { withStore } from './with-store.js';
+import { withExistingStore } from './with-store.js';
 
 export const command = defineCommand({
   flags: {
@@ -18,7 +18,7 @@ export const command = defineCommand({
       throw new UserError(`give one of ${rolloutActions.join(', ')} and then a lane; "lanemesh status" shows rollouts`);
     }
     const name = given.replace(/^lanes?\//, '');
-    await withStore(url, async (store) => {
+    await withExistingStore(url, async (store) => {
       const lanes = (await store.read('resources'))
         .filter((one) => one.kind === 'Lane')
         .filter((one) => one.metadata.namespace === namespace);

@@ -8,7 +8,7 @@ import { defineCommand, storeFlag } from './command.js';
 import { oneOf, optional, required, text } from './flags.js';
 import { formatTable, instanceRow } from './resource-tables.js';
 import type { Row } from './resource-tables.js';
-import { withStore } from './with-store.js';
+import { withExistingStore } from './with-store.js';
 
 function formatGroup({ namespace, name, services, lanes }: GroupView): string {
   const laneRows = lanes.map((lane) => {
@@ -39,7 +39,7 @@ export const command = defineCommand({
     store: storeFlag,
   },
   async run({ output, namespace, store }) {
-    const picture = await withStore(store, (opened) => Picture.read(opened));
+    const picture = await withExistingStore(store, (opened) => Picture.read(opened));
     const isShown = (name: string) => name === (namespace ?? name) && name !== GATEWAY_NAMESPACE;
     const groups = picture.groups.filter(({ metadata }) => isShown(metadata.namespace));
     const grouped = new Set(

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { openStore } from '../core/store/open-store.js';
 import type { Store } from '../core/store/store.js';
 
@@ -9,4 +10,15 @@ export async function withStore<Result>(url: string, work: (store: Store) => Pro
   } finally {
     await store.close();
   }
+}
+
+export function isMissingFolder(url: string): boolean {
+  return url.startsWith('dir:') && !existsSync(url.slice('dir:'.length));
+}
+
+/** For work on what is already stored. A missing folder is an empty store, but more likely the wrong working directory. */
+export function withExistingStore<Result>(url: string, work: (store: Store) => Promise<Result>): Promise<Result> {
+  if (isMissingFolder(url))
+    console.error(`lanemesh: the store ${url} does not exist, so it is empty; name another with --store URL`);
+  return withStore(url, work);
 }

@@ -7,9 +7,9 @@ export default async function commandReference() {
     const { flags, operands } = (await load()).command;
     const rows = Object.entries(flags)
       .filter(([flag]) => flag !== 'log-level')
-      .map(([flag, { short, value, help, default: fallback }]) => [
+      .map(([flag, { short, value, help, default: fallback, needed }]) => [
         `\`${[short && `-${short},`, `--${flag}`, value].filter(Boolean).join(' ')}\``,
-        fallback ? `\`${fallback}\`` : '',
+        fallback ? `\`${fallback}\`` : needed ? 'required' : '',
         help,
       ]);
     const usage = operands ? `\n\n\`lanemesh ${name} [FLAGS] ${operands}\`` : '';

@@ -114,3 +114,20 @@ test('get instances lists those of a service', async () => {
     'SERVICE TAG ADDRESS WEIGHT HEALTHY SIDECAR\na base 127.0.0.1:1 1 true false\na gray 127.0.0.1:2 1 true false\n',
   );
 });
+
+test("kubectl's short names work", async () => {
+  const { run } = await project([shop, laneOf('gray')]);
+  const { items } = JSON.parse((await run('get lg,ln,lmp -o json')).stdout);
+  expect(items.map(({ kind }) => kind)).toEqual(['LaneGroup', 'Lane']);
+});
+
+test.each(['get', 'status', 'delete lane gray'])('%s says when the folder of its store is missing', async (line) => {
+  const { run } = await project([shop, laneOf('gray')]);
+  expect((await run(`${line} --store dir:typo`)).stderr).toContain('the store dir:typo does not exist');
+  expect((await run(line)).stderr).toBe('');
+});
+
+test("help gives a command's flags, and marks those that it needs", async () => {
+  const { stdout } = await lanemesh(['help', 'inject']);
+  expect(stdout.match(/--[\w-]+(?=.*\(required\)$)/gm)).toEqual(['--store']);
+});
