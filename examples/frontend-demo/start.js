@@ -1,4 +1,4 @@
-// Runs the back end of `lanemesh demo`, and adds a web server with its sidecar. The argument is the gateway's address.
+// Runs the back end of `lanemesh demo`, and adds a web server with its sidecar. --listen is the gateway's address.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
@@ -8,8 +8,9 @@ import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
 
-const [listen = '127.0.0.1:8080'] = process.argv.slice(2);
+const { listen } = parseArgs({ options: { listen: { type: 'string', default: '127.0.0.1:8080' } } }).values;
 const folderOf = (name) => dirname(fileURLToPath(import.meta.resolve(name)));
 const scriptsIn = (folder, prefix) =>
   readdirSync(folder)
@@ -61,7 +62,8 @@ for await (const line of createInterface({ input: lanemesh('demo', '--listen', l
 if (url && !stopping) {
   const ports = ['inbound', 'outbound', 'admin'].flatMap((name) => [`--${name}`, '127.0.0.1:0']);
   const app = `127.0.0.1:${server.address().port}`;
-  lanemesh('sidecar', '--service', 'web', '--app', app, ...ports, '--store', `dir:${dir}`, '--drain-timeout', '0s');
+  const settings = ['--store', `dir:${dir}`, '--drain-timeout', '0s', '--log-level', 'warn'];
+  lanemesh('sidecar', '--service', 'web', '--app', app, ...ports, ...settings);
   while (!(await fetch(url, { method: 'HEAD' }).catch(() => undefined))?.ok) await sleep(200);
   console.log(
     `\nOpen ${url} and log in as each user. Edit ${routes} to change who gets what.\nCtrl-C stops everything.`,

@@ -9,7 +9,11 @@ const scope = new Scope();
 afterAll(scope.close);
 
 test("two users see two front ends, and the gray one's fetch takes the gray chain", async () => {
-  const demo = startProcess(process.execPath, [join(root, 'examples/frontend-demo/start.js'), '127.0.0.1:0']);
+  const demo = startProcess(process.execPath, [
+    join(root, 'examples/frontend-demo/start.js'),
+    '--listen',
+    '127.0.0.1:0',
+  ]);
   scope.defer(() => demo.stop());
   const [, url, routes] = await demo.printed(/Open (\S+) .* Edit (\S+) /);
   const browser = await launchBrowser();
