@@ -164,8 +164,7 @@ export class InstanceWatch {
 
   private setMembers(subscription: Subscription, members: Members): void {
     const { group, name } = subscription.service;
-    subscription.members = members;
-    this.view.set(name, group !== this.options.group, members);
+    subscription.members = this.view.set(name, group !== this.options.group, members);
     this.reportIn(0);
   }
 

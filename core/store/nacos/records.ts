@@ -73,7 +73,8 @@ export function meshMembers(hosts: Host[]): Members {
     if (hasStaleMetadata(host)) return undefined;
     const { formatVersion, at, ...rest } = JSON.parse(host.metadata![DETAILS_KEY]!) as Record<string, unknown>;
     const healthy = host.healthy && rest.healthy;
-    const instance = { ...rest, host: host.ip, port: host.port, weight: host.weight, healthy };
+    // Adding to a spread copy would give each instance a hidden class of its own, several times its size.
+    const instance = Object.assign(rest, { host: host.ip, port: host.port, weight: host.weight, healthy });
     if (formatVersion !== FORMAT_VERSION || !isInstance(instance)) return undefined;
     const { host: ip, port = 0 } = parseAddress(instance.sidecar?.app ?? '') ?? {};
     return { instance, rank: Number(at), declared: true, app: ip ? addressOf({ ip, port }) : undefined };

@@ -16,13 +16,17 @@ interface Source {
   shares: Map<string, Instance[]>;
 }
 
-class Index<Value> extends Map<string, Set<Value>> {
+/** Nearly every key has one value, and a Set for each address would show in a sidecar's memory. */
+class Index<Value> extends Map<string, readonly Value[]> {
   add(key: string, value: Value): void {
-    this.set(key, (this.get(key) ?? new Set<Value>()).add(value));
+    const values = this.get(key) ?? [];
+    if (!values.includes(value)) this.set(key, values.concat([value]));
   }
 
   remove(key: string, value: Value): void {
-    if (this.get(key)?.delete(value) && this.get(key)?.size === 0) this.delete(key);
+    const others = this.get(key)?.filter((each) => each !== value);
+    if (others?.length) this.set(key, others);
+    else this.delete(key);
   }
 }
 
@@ -45,7 +49,8 @@ export class ServiceView {
 
   constructor(private readonly defaultNamespace: string) {}
 
-  set(name: string, application: boolean, members: Members): void {
+  /** Returns the members that it keeps: the ones from before when nothing changed, so that nobody need hold a copy. */
+  set(name: string, application: boolean, members: Members): Members {
     const id = `${String(application)} ${name}`;
     const source: Source = this.sources.get(id) ?? {
       name,
@@ -55,9 +60,10 @@ export class ServiceView {
       memory: new Map(),
       shares: new Map(),
     };
-    if (isDeepStrictEqual(source.members, members)) return;
+    if (isDeepStrictEqual(source.members, members)) return source.members;
     const behind = [...members.values()].sort((a, b) => a.rank - b.rank).filter(({ app }) => app);
-    const reachable = new Map([...behind.map((member) => [member.app!, member] as const), ...members]);
+    const byApp = behind.map((member) => [member.app!, member] as const);
+    const reachable = byApp.length > 0 ? new Map([...byApp, ...members]) : members;
     for (const address of reachable.keys()) this.byAddress.add(address, source);
     for (const address of new Set([...source.reachable.keys(), ...reachable.keys()])) {
       for (const neighbour of this.byAddress.get(address) ?? []) this.dirty.add(neighbour);
@@ -69,6 +75,7 @@ export class ServiceView {
     Object.assign(source, { members, reachable });
     if (members.size > 0) this.sources.set(id, source);
     else this.sources.delete(id);
+    return members;
   }
 
   /** An application's service is no longer followed, which says nothing about its instances. */
@@ -154,7 +161,7 @@ export class ServiceView {
         homes.add(sidecar.namespace);
         const { host, port, weight, healthy, service } = instance;
         const state = present ? stateOf(present, instance) : { host, port, weight, healthy };
-        return [{ ...sidecar, ...state, service, application: true as const }];
+        return [{ application: true as const, ...sidecar, ...state, service }];
       }
       if (declared || Date.now() - memory.since >= waitMs) return [instance];
       this.waiting.add(source);
