@@ -2,7 +2,7 @@ import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
 import { parseProbes } from '../core/probe.js';
 import { UserError } from '../core/user-error.js';
 import { Sidecar } from '../sidecar/mesh/sidecar.js';
-import { holdYoungHeap } from '../sidecar/proxy/young-heap.js';
+import { keepHeapSmall } from '../sidecar/proxy/heap.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
 import { address, duration, number, optional, required, text, toggle } from './flags.js';
@@ -49,7 +49,7 @@ export const command = defineCommand({
       throw new UserError('--app is required (where the application listens)');
     if (!flags.capture && flags['http-ports'].length > 0) throw new UserError('--http-ports needs --capture');
     const options = await dataPlaneOptions(flags);
-    holdYoungHeap();
+    keepHeapSmall();
     const sidecar = await Sidecar.start({
       ...options,
       ...{ service, tag, app, inbound, outbound, advertise, weight },

@@ -31,8 +31,8 @@ export interface Source {
 }
 
 export interface BodySink {
-  /** False asks the source to pause. The sink may keep the chunk. */
-  write(chunk: Buffer): boolean;
+  /** False asks the source to pause. The sink may keep the chunk; if it calls `giveBack`, it has done with it. */
+  write(chunk: Buffer, giveBack?: () => void): boolean;
   end(trailers?: Headers): void;
   /** The body will not be completed. The other side is left in no doubt of that. */
   abort(): void;

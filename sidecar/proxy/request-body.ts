@@ -2,7 +2,7 @@ import type { Headers } from './headers.js';
 import type { BodySink, Source } from './message.js';
 
 /** A body up to this size is kept until the response starts, so that another instance can be tried. */
-export const REPLAY_LIMIT = 64 * 1024;
+const REPLAY_LIMIT = 64 * 1024;
 
 /** A request's body on its way from the client. It waits, holding the client back, until it is piped somewhere. */
 export class RequestBody implements Source {
@@ -72,12 +72,12 @@ export class RequestBody implements Source {
 
   // The rest is for the connection that the body arrives on.
 
-  push(chunk: Buffer): boolean {
+  push(chunk: Buffer, giveBack?: () => void): boolean {
     this.received += chunk.length;
     if (this.taps) for (const tap of this.taps) tap.write(chunk);
     if (this.sink && this.received > REPLAY_LIMIT) this.forget();
     if (this.replayable) this.chunks.push(chunk);
-    if (this.sink) return this.sink.write(chunk);
+    if (this.sink) return this.sink.write(chunk, this.replayable || this.taps ? undefined : giveBack);
     return this.abandoned || this.received <= REPLAY_LIMIT;
   }
 

@@ -1,5 +1,6 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { noteBuffer } from './heap.js';
 
 /** Ends a connection with a reset where it can, so that the other side cannot take it for a clean end. */
 export function reset(stream: Duplex): void {
@@ -9,6 +10,8 @@ export function reset(stream: Duplex): void {
   if (plainTcp && !stream.writableEnded) stream.resetAndDestroy();
   else stream.destroy();
 }
+
+const onData = (chunk: Buffer) => noteBuffer(chunk.length);
 
 /** Joins two connections. Each direction ends on its own, and a broken side breaks the other. */
 export function splice(a: Duplex, b: Duplex): void {
@@ -22,6 +25,6 @@ export function splice(a: Duplex, b: Duplex): void {
     };
     from.on('error', () => undefined);
     if (from.destroyed) onClose();
-    else from.on('close', onClose).pipe(to);
+    else from.on('close', onClose).on('data', onData).pipe(to);
   }
 }

@@ -87,8 +87,8 @@ class WatchedBody extends RequestBody {
   override pipe(sink: BodySink): void {
     const { deadlines } = this;
     this.relay = {
-      write(chunk) {
-        const flowing = sink.write(chunk);
+      write(chunk, giveBack) {
+        const flowing = sink.write(chunk, giveBack);
         deadlines.sent(flowing ? 'flowing' : 'blocked');
         return flowing;
       },

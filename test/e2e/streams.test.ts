@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
-import { createServer, request } from 'node:http';
+import { Agent, createServer, request } from 'node:http';
 import * as http2 from 'node:http2';
 import { connect } from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
@@ -205,6 +205,20 @@ describe('HTTP/2', () => {
     const inner = http2.connect('http://h2', { createConnection: () => tunnel });
     events.once('stream', (stream) => stream.end('inside'));
     expect(await text(inner.request())).toBe('inside');
+    inner.destroy();
+  });
+
+  test('works inside a CONNECT tunnel on a connection that has carried a large upload', async () => {
+    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    events.once('request', (incoming, response) => incoming.resume().on('end', () => response.end()));
+    await send(caller.outbound, '/', { method: 'POST', body: Buffer.alloc(2 << 20), headers: { host: 'web' }, agent });
+    const call = open({ method: 'CONNECT', path: 'h2:80', agent }).end();
+    const [, tunnel] = await once(call, 'connect');
+    expect(call.reusedSocket).toBe(true);
+    const inner = http2.connect('http://h2', { createConnection: () => tunnel });
+    const body = randomBytes(1 << 20);
+    events.once('stream', (stream) => stream.pipe(stream));
+    expect(digest(await buffer(inner.request({ ':method': 'POST' }).end(body)))).toBe(digest(body));
     inner.destroy();
   });
 

@@ -50,9 +50,9 @@ export class Http1Call implements Call, BodySink, Source {
     this.connection?.resume();
   }
 
-  write(chunk: Buffer): boolean {
+  write(chunk: Buffer, giveBack?: () => void): boolean {
     if (this.connection?.writer.overruns(chunk.length)) this.abort();
-    return this.connection?.writer.write(chunk) ?? true;
+    return this.connection?.writer.write(chunk, giveBack) ?? true;
   }
 
   end(trailers?: Headers): void {

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { CallError } from '../call.js';
 import type { CallFault } from '../call.js';
 import type { Headers } from '../headers.js';
+import { noteBuffer } from '../heap.js';
 import type { ResponseHead } from '../message.js';
 import type { Http1Call } from './call.js';
 import type { ReadBuffers } from './read-buffers.js';
@@ -104,6 +105,7 @@ export class ClientConnection implements ResponseEvents {
     const receiver = this.call?.receiver;
     if (!receiver) return;
     const giveBack = borrowed && receiver.borrows ? this.buffers?.lend(chunk) : undefined;
+    if (!giveBack) noteBuffer(chunk.length);
     if (receiver.write(borrowed && !giveBack ? Buffer.from(chunk) : chunk, giveBack) || this.paused) return;
     this.paused = true;
     this.socket.pause();

@@ -10,7 +10,7 @@ import type { Framing } from './reader.js';
 
 export interface RequestEvents {
   onRequest(request: RequestHead, hasBody: boolean, persistent: boolean): void;
-  onRequestBody(chunk: Buffer): void;
+  onRequestBody(chunk: Buffer, borrowed: boolean): void;
   onRequestEnd(trailers: Headers | undefined): void;
   /** Nothing more is read after this. */
   onBadRequest(failure: Failure): void;
@@ -108,8 +108,8 @@ export class RequestReader extends Reader {
     return framing;
   }
 
-  protected onBody(data: Buffer): void {
-    this.events.onRequestBody(data);
+  protected onBody(data: Buffer, borrowed: boolean): void {
+    this.events.onRequestBody(data, borrowed);
   }
 
   protected onEnd(trailers: Headers | undefined): void {

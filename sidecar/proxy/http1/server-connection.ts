@@ -2,16 +2,20 @@ import { Duplex, Readable } from 'node:stream';
 import type { Peer } from '../exchange.js';
 import { fail, Failure } from '../failure.js';
 import type { Headers } from '../headers.js';
+import { noteBuffer } from '../heap.js';
 import type { RequestHead, Source } from '../message.js';
 import { RequestBody } from '../request-body.js';
 import type { Served, Server } from '../served.js';
 import { reset } from '../splice.js';
 import { SWEEP_MS } from '../sweeper.js';
+import { BULK_READ } from './read-buffers.js';
+import type { ReadBuffers } from './read-buffers.js';
 import { RequestReader } from './request-reader.js';
 import type { RequestEvents } from './request-reader.js';
 import { failureMessage } from './serialize.js';
 import { ServerExchange } from './server-exchange.js';
 import type { Carrier } from './server-exchange.js';
+import { takeOverReads } from './take-over-reads.js';
 import { Writer } from './writer.js';
 
 /** Closing with input unread would reset the connection and lose the last response, so input is read for a while first. */
@@ -21,6 +25,8 @@ const LINGER_MS = 2000;
 export class ServerConnection implements Served, Carrier, RequestEvents, Source {
   readonly writer: Writer;
   private readonly reader: RequestReader;
+  /** Set from the first large upload on. */
+  private buffers: ReadBuffers | undefined = undefined;
   private state: 'open' | 'ending' | 'gone' = 'open';
 
   /** Requests that wait their turn. Reading stops while there are any, which bounds them. */
@@ -61,6 +67,15 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
     this.heldInput = this.upgradePending && !this.arriving;
     this.read(data);
     this.advance();
+    if (data.length < BULK_READ || !this.reader.counting || this.state === 'gone') return;
+    this.buffers ??= takeOverReads(this.socket, this.onOwnRead);
+  };
+
+  private readonly onOwnRead = (data: Buffer): boolean => {
+    // Once the connection is a tunnel, it is read as a stream again.
+    if (this.state === 'gone') this.socket.push(Buffer.from(data));
+    else this.onData(data);
+    return this.reader.counting;
   };
 
   private readonly onEnd = (): void => {
@@ -90,8 +105,12 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
     this.waiting.push(new ServerExchange(request, this.arriving, persistent, this));
   }
 
-  onRequestBody(chunk: Buffer): void {
-    if (this.arriving?.push(chunk) === false) this.bodyBlocked = true;
+  onRequestBody(chunk: Buffer, borrowed: boolean): void {
+    const buffers = borrowed ? this.buffers : undefined;
+    const giveBack = buffers?.lend(chunk);
+    if (!giveBack) noteBuffer(chunk.length);
+    const kept = buffers && !giveBack ? Buffer.from(chunk) : chunk;
+    if (this.arriving?.push(kept, giveBack) === false) this.bodyBlocked = true;
   }
 
   onRequestEnd(trailers: Headers | undefined): void {

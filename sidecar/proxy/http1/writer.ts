@@ -61,7 +61,8 @@ export class Writer implements Flushable {
       if (chunked) socket.write('\r\n', 'latin1');
       socket.uncork();
     }
-    return !socket.writableNeedDrain;
+    // Node 20 asks for a pause after any large write, even one that the kernel took whole.
+    return !socket.writableNeedDrain || socket.writableLength === 0;
   }
 
   end(trailers: Headers | undefined): void {

@@ -7,7 +7,7 @@ import type { Headers } from '../headers.js';
 import { isGrpc } from '../message.js';
 import type { BodySink, RequestHead, Source } from '../message.js';
 import type { RequestBody } from '../request-body.js';
-import { CANCEL, END_STREAM, fromRaw, REFUSED_STREAM, sendFields } from './fields.js';
+import { BODY, BODY_AND_TRAILERS, CANCEL, END_STREAM, fromRaw, NO_BODY, REFUSED_STREAM, sendFields } from './fields.js';
 import type { Http2Pool, Lease } from './pool.js';
 import { endedByPeer, endStream, readStream, watchEnd } from './stream-body.js';
 
@@ -80,13 +80,14 @@ export class Http2Call implements Call, BodySink, Source {
     };
     let stream: ClientHttp2Stream;
     try {
-      const options = { endStream: !body, waitForTrailers: body !== undefined && this.mayHaveTrailers };
+      const options = !body ? NO_BODY : this.mayHaveTrailers ? BODY_AND_TRAILERS : BODY;
       stream = this.stream = sendFields(pseudo, request.headers, (fields) => lease.session.request(fields, options));
     } catch (error) {
       process.nextTick(() => this.fail(new CallError('stale', messageOf(error), false)));
       return;
     }
     lease.streams++;
+    lease.tables.noteStream();
     const reused = lease.requests++ > 0;
 
     stream.on('headers', (fields: IncomingHttpStatusHeader, _flags: number, raw: string[]) =>

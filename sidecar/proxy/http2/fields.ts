@@ -20,6 +20,18 @@ export function sessionOptions(maxHeaderBytes: number, settings: Settings) {
   };
 }
 
+/**
+ * Node copies a stream's options with a spread, and adds to the copy. When the original has a prototype, V8 makes new
+ * hidden classes for that every time, in its old generation.
+ */
+function streamOptions(endStream: boolean, waitForTrailers: boolean) {
+  return Object.assign(Object.create(null) as object, { endStream, waitForTrailers });
+}
+
+export const NO_BODY = streamOptions(true, false);
+export const BODY = streamOptions(false, false);
+export const BODY_AND_TRAILERS = streamOptions(false, true);
+
 /** RFC 9113, section 8.2.2. */
 const CONNECTION_FIELDS = new Set([
   'connection',

@@ -6,6 +6,8 @@ import type { OriginOptions } from '../origin.js';
 import { startSweeping, stopSweeping, SWEEP_MS } from '../sweeper.js';
 import type { Sweepable } from '../sweeper.js';
 import { SESSION_WINDOW, sessionOptions } from './fields.js';
+import { lightenBind } from './light-bind.js';
+import { StreamTables } from './stream-tables.js';
 
 const IDLE_TIMEOUT_MS = 60_000;
 const MAX_HEADER_BYTES = 256 * 1024;
@@ -18,6 +20,7 @@ const MAX_RESETS = 500;
 
 export interface Lease {
   session: ClientHttp2Session;
+  tables: StreamTables;
   streams: number;
   maxStreams: number;
   requests: number;
@@ -80,6 +83,7 @@ export class Http2Pool implements Sweepable {
 
   private async connect(): Promise<void> {
     const { connect } = await import('node:http2');
+    lightenBind();
     const { tls } = this.options;
     const socket = await dial(this.address, { ...this.options, tls: tls && { ...tls, ALPNProtocols: ['h2'] } });
     socket.allowHalfOpen = false;
@@ -87,7 +91,8 @@ export class Http2Pool implements Sweepable {
       ...sessionOptions(MAX_HEADER_BYTES, { enablePush: false }),
       createConnection: () => socket,
     });
-    const lease = { session, streams: 0, maxStreams: USUAL_STREAMS, requests: 0, resets: 0, idleMs: 0 };
+    const tables = new StreamTables(session);
+    const lease = { session, tables, streams: 0, maxStreams: USUAL_STREAMS, requests: 0, resets: 0, idleMs: 0 };
     session.on('error', () => undefined);
     session.on('remoteSettings', ({ maxConcurrentStreams = USUAL_STREAMS }: Settings) => {
       lease.maxStreams = Math.max(maxConcurrentStreams, 1);

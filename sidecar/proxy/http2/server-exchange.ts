@@ -9,7 +9,7 @@ import { Headers } from '../headers.js';
 import { isGrpc, responseHasBody } from '../message.js';
 import type { RequestHead, ResponseHead, Source } from '../message.js';
 import { RequestBody } from '../request-body.js';
-import { CANCEL, INTERNAL_ERROR, sendFields } from './fields.js';
+import { BODY_AND_TRAILERS, CANCEL, INTERNAL_ERROR, NO_BODY, sendFields } from './fields.js';
 import { endStream, readStream } from './stream-body.js';
 
 /** One HTTP/2 stream from a client. */
@@ -123,7 +123,7 @@ export class ServerExchange extends Exchange implements Flushable {
     const head = this.unsent;
     this.unsent = undefined;
     if (!head || !this.open) return;
-    const options = last ? { endStream: true } : { waitForTrailers: true };
+    const options = last ? NO_BODY : BODY_AND_TRAILERS;
     this.guarded(() =>
       sendFields({ ':status': head.status }, head.headers, (fields) => this.stream.respond(fields, options)),
     );

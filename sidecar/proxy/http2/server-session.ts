@@ -7,9 +7,9 @@ import { AUTHORITY } from '../message.js';
 import type { RequestHead } from '../message.js';
 import type { Served, Server } from '../served.js';
 import { SWEEP_MS } from '../sweeper.js';
-import { releaseYoungHeap } from '../young-heap.js';
 import { END_STREAM, fromRaw, SESSION_WINDOW, sessionOptions } from './fields.js';
 import { ServerExchange } from './server-exchange.js';
+import { StreamTables } from './stream-tables.js';
 
 const MAX_STREAMS = 1024;
 /** How long a client gets to close its side once the session has nothing left to do. */
@@ -18,6 +18,7 @@ const LINGER_MS = 2000;
 /** A client's HTTP/2 connection. */
 export class ServerSession implements Served {
   private readonly session: ServerHttp2Session;
+  private readonly tables: StreamTables;
   private streams = 0;
   private idleMs = 0;
 
@@ -26,11 +27,11 @@ export class ServerSession implements Served {
     private readonly peer: Peer,
     private readonly server: Server,
   ) {
-    releaseYoungHeap();
     // Unlike HTTP/1.1, a client that has stopped sending cannot even acknowledge a response.
     socket.allowHalfOpen = false;
     const options = sessionOptions(server.limits.maxHeaderBytes, { maxConcurrentStreams: MAX_STREAMS });
     const session = (this.session = performServerHandshake(socket, options));
+    this.tables = new StreamTables(session);
     session.on('error', () => undefined);
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW));
     session.on('stream', (stream: ServerHttp2Stream, fields: IncomingHttpHeaders, flags: number, raw: string[]) =>
@@ -59,6 +60,7 @@ export class ServerSession implements Served {
 
   private onStream(stream: ServerHttp2Stream, fields: IncomingHttpHeaders, flags: number, raw: string[]): void {
     this.streams++;
+    this.tables.noteStream();
     this.idleMs = 0;
     stream.on('error', () => undefined).on('close', () => this.streams--);
     const headers = fromRaw(raw);

@@ -1,6 +1,7 @@
 import type { Http2Stream } from 'node:http2';
 import { Readable } from 'node:stream';
 import type { Headers } from '../headers.js';
+import { noteBuffer } from '../heap.js';
 import { fromRaw, INTERNAL_ERROR, sendFields } from './fields.js';
 
 /** Reads a stream's body. `end` is called only for a body that arrived whole. */
@@ -11,6 +12,7 @@ export function readStream(
 ): void {
   let trailers: Headers | undefined;
   stream.on('data', (chunk: Buffer) => {
+    noteBuffer(chunk.length);
     if (!write(chunk)) stream.pause();
   });
   stream.on('trailers', (_fields: unknown, _flags: number, raw: string[]) => (trailers = fromRaw(raw)));
