@@ -17,10 +17,10 @@ export function nginxConfig(folder, name, http) {
   return [requireTool('nginx', 'nginx-light'), ['-e', 'stderr', '-c', file]];
 }
 
-/** A base and a gray backend for HTTP/1.1 (nginx) and for gRPC, and a collector that drops the spans it gets. */
+/** A base and a gray backend for HTTP/1.1 (nginx), for uploads and for gRPC, and a collector that drops its spans. */
 export async function startBackends(folder) {
   const pair = async () => ({ base: await freePort(), gray: await freePort() });
-  const [http, grpc, collector] = [await pair(), await pair(), await freePort()];
+  const [http, uploads, grpc, collector] = [await pair(), await pair(), await pair(), await freePort()];
   chmodSync(folder, 0o755);
   writeFileSync(join(folder, 'large'), Buffer.alloc(1 << 20, 'x'));
   const servers = Object.entries(http).map(
@@ -28,15 +28,11 @@ export async function startBackends(folder) {
       location = /large { root ${folder}; sendfile on; } location / { return 200 "${name}, in a small response\\n"; } }`,
   );
   const nginx = startBeside(...nginxConfig(folder, 'backends', servers.join('')));
-  const node = startBeside(process.execPath, [
-    join(import.meta.dirname, 'node-backends.js'),
-    grpc.base,
-    grpc.gray,
-    collector,
-  ]);
+  const ports = [grpc.base, grpc.gray, collector, uploads.base, uploads.gray];
+  const node = startBeside(process.execPath, [join(import.meta.dirname, 'node-backends.js'), ...ports]);
   await Promise.all([
     nginx.until(() => answers(`http://127.0.0.1:${http.gray}/`)),
     node.until(() => answers(`http://127.0.0.1:${collector}/`)),
   ]);
-  return { http, grpc, collector };
+  return { http, uploads, grpc, collector };
 }

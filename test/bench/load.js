@@ -24,18 +24,22 @@ const fieldLines = (headers) =>
     .join('');
 
 /** As fast as the proxy goes. Half the requests are gray, each has a trace of its own, and one trace in 100 is sampled. */
-export function closedLoop(folder, { path = '/', connections = 32 } = {}) {
+export function closedLoop(folder, { path = '/', connections = 32, uploadBytes = 0 } = {}) {
+  const [method, length] = uploadBytes ? ['POST', { 'Content-Length': uploadBytes }] : ['GET', {}];
   return async ({ port, headers }, seconds) => {
     const head = (lane) =>
-      JSON.stringify(`GET ${path} HTTP/1.1\r\n${fieldLines({ Host: 'app', ...USUAL, ...headers, ...lane })}`);
+      JSON.stringify(
+        `${method} ${path} HTTP/1.1\r\n${fieldLines({ Host: 'app', ...USUAL, ...length, ...headers, ...lane })}`,
+      );
     const script = join(folder, 'load.lua');
     writeFileSync(
       script,
       `local heads, n, run = { ${head({})}, ${head(GRAY)} }, 0, os.time()
+       local body = string.rep("x", ${uploadBytes})
        function request()
          n = n + 1
          local flags = n % 100 == 0 and 1 or 0
-         return string.format("%straceparent: 00-4bf92f3577b34da6%08x%08x-00f067aa0ba902b7-0%d\\r\\n\\r\\n", heads[n % 2 + 1], run, n, flags)
+         return string.format("%straceparent: 00-4bf92f3577b34da6%08x%08x-00f067aa0ba902b7-0%d\\r\\n\\r\\n", heads[n % 2 + 1], run, n, flags) .. body
        end
        function done(all, latency)
          local e = all.errors

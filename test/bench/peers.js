@@ -67,7 +67,8 @@ function nginx(folder, port, backends, grpc) {
   );
   const pass = grpc
     ? 'grpc_pass grpc://$lane;'
-    : 'proxy_pass http://$lane; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_max_temp_file_size 0;';
+    : `proxy_pass http://$lane; proxy_http_version 1.1; proxy_set_header Connection "";
+       proxy_max_temp_file_size 0; proxy_request_buffering off;`;
   const server = `server { listen 127.0.0.1:${port}${grpc ? ' http2' : ''}; location / { ${pass} } }`;
   return nginxConfig(
     folder,

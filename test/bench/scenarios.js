@@ -1,12 +1,11 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startNacos } from '../servers/nacos.js';
 import { checkRouting, compare, printTable } from './compare.js';
 import { ask, closedLoop, fixedRate, GRAY, unaryGrpc } from './load.js';
 import { cpuTime, median } from './machine.js';
 import { startPeers } from './peers.js';
-import { bin, group, ingress, instance, lane } from './product.js';
+import { group, ingress, instance, lane } from './product.js';
+import { compareStarts } from './starts.js';
 
 const range = (count) => Array.from({ length: count }, (_, i) => i);
 
@@ -33,10 +32,10 @@ async function delays(rounds, change, seen) {
   return [median(times), Math.max(...times)].map((time) => time.toFixed(0));
 }
 
-async function everyProxy({ folder, backends, open, keep }) {
-  const product = await open(backends.http);
+async function everyProxy({ folder, backends, open, keep }, kind = 'http') {
+  const product = await open(backends[kind]);
   const contenders = [
-    ...(await startPeers(folder, backends.http)),
+    ...(await startPeers(folder, backends[kind])),
     await product.outbound(),
     await product.inbound(),
     await product.gateway(),
@@ -45,10 +44,10 @@ async function everyProxy({ folder, backends, open, keep }) {
   return contenders;
 }
 
-async function onNacos({ backends, open, defer }) {
+async function onNacos({ backends, open, defer }, kind = 'http') {
   const nacos = await startNacos();
   defer(nacos.stop);
-  return open(backends.http, `nacos://${nacos.address}`);
+  return open(backends[kind], `nacos://${nacos.address}`);
 }
 
 /** Each takes `{ folder, backends, settings, open, keep, defer }`: see run.js. */
@@ -68,26 +67,27 @@ export const scenarios = {
       'HTTP/1.1 at 1,000 requests a second',
       await everyProxy(bench),
       fixedRate(folder),
-      settings,
+      // In one second, only nine requests would be above the p99.
+      { ...settings, seconds: settings.seconds * 3 },
       closedLoop(folder),
     );
   },
 
-  async large({ folder, backends, settings, open, keep }) {
-    const contenders = [...(await startPeers(folder, backends.http)), await (await open(backends.http)).outbound()];
-    await checkRouting(keep(contenders));
-    await compare(
-      '1 MiB responses, 8 connections',
-      contenders,
-      closedLoop(folder, { path: '/large', connections: 8 }),
-      settings,
-    );
+  async large(bench) {
+    const load = closedLoop(bench.folder, { path: '/large', connections: 8 });
+    await compare('1 MiB responses, 8 connections', await everyProxy(bench), load, bench.settings);
   },
 
-  async grpc({ folder, backends, settings, open, keep }) {
+  async upload(bench) {
+    const load = closedLoop(bench.folder, { uploadBytes: 1 << 20, connections: 8 });
+    await compare('1 MiB uploads, 8 connections', await everyProxy(bench, 'uploads'), load, bench.settings);
+  },
+
+  async grpc(bench) {
+    const { folder, backends, settings, keep } = bench;
     const contenders = [
       ...(await startPeers(folder, backends.grpc, { grpc: true })),
-      await (await open(backends.grpc)).outbound(),
+      await (await onNacos(bench, 'grpc')).outbound(),
     ];
     await compare('Unary gRPC, 32 streams', keep(contenders), unaryGrpc(folder), settings);
   },
@@ -159,6 +159,7 @@ export const scenarios = {
       ['Median ms', 'Longest ms'],
       [await delays(settings.rounds, (round) => setLanes(round % 2 === 1), seen)],
     );
+    await compareStarts({ 'Sidecar in the large mesh': large }, settings.rounds);
   },
 
   async routes({ folder, backends, settings, open, keep }) {
@@ -182,35 +183,10 @@ export const scenarios = {
   },
 
   async start(bench) {
-    const time = async (args, ready) => {
-      const start = performance.now();
-      const child = spawn(process.execPath, args);
-      const exited = once(child, 'exit');
-      const printed = new Promise((resolve) =>
-        child.stderr.on('data', (data) => ready && data.includes(ready) && resolve(true)),
-      );
-      if ((await Promise.race([printed, exited])) !== true && ready) throw new Error('the sidecar did not start');
-      const elapsed = performance.now() - start;
-      child.kill('SIGKILL');
-      await exited;
-      return elapsed;
+    const sidecars = {
+      'Sidecar on `dir:`': await bench.open(bench.backends.http),
+      'Sidecar on Nacos': await onNacos(bench),
     };
-    const sidecar = (product) => () => time([bin, ...product.sidecarArgs()], '"registered"');
-    const starts = {
-      '`node -e 0`': () => time(['-e', '0']),
-      'Sidecar on `dir:`': sidecar(await bench.open(bench.backends.http)),
-      'Sidecar on Nacos': sidecar(await onNacos(bench)),
-    };
-    const rounds = [];
-    for (const round of range(bench.settings.rounds * 3)) {
-      rounds[round] = [];
-      for (const start of Object.values(starts)) rounds[round].push(await start());
-    }
-    const row = (name, i) => [
-      name,
-      median(rounds.map((times) => times[i])).toFixed(0),
-      median(rounds.map((times) => times[i] / times[0])).toFixed(1),
-    ];
-    printTable('From start to registered', ['Process', 'ms', 'Ratio'], Object.keys(starts).map(row));
+    await compareStarts(sidecars, bench.settings.rounds * 3);
   },
 };
