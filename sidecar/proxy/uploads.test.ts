@@ -124,7 +124,7 @@ test('a connection can become a tunnel after a large upload, and is held back as
   client.socket.end(Buffer.concat([Buffer.from('CONNECT app:1 HTTP/1.1\r\nHost: app:1\r\n\r\n'), bytes]));
   await client.until('\r\n\r\n');
   client.received = '';
-  const relay = tunnel.pipe(new PassThrough());
+  const relay = tunnel.pipe(new PassThrough({ highWaterMark: 256 << 10 }));
   for (let turns = 0; turns < 200; turns++) await turn();
   expect(tunnel.readableLength).toBeLessThan(1 << 20);
 
