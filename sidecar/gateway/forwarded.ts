@@ -2,9 +2,9 @@ import { TAG_HEADER } from '../../core/lanes/baggage.js';
 import { Failure } from '../proxy/failure.js';
 import type { Flow } from '../routing/flow.js';
 import { HOP_HEADER } from '../routing/hop.js';
+import { dropUnderscored } from '../routing/underscores.js';
 import { addressIn } from './address-ranges.js';
 import type { AddressRanges } from './address-ranges.js';
-import { dropUnderscored } from './underscores.js';
 
 const VIA_NAME = 'lanemesh';
 const MAX_PASSES = 8;

@@ -1,5 +1,6 @@
 import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
+import { TAG_HEADER } from '../../core/lanes/baggage.js';
 import type { SidecarPlugins } from '../plugins/in-sidecar.js';
 import type { Exchange, ExchangeHandler } from '../proxy/exchange.js';
 import { fail, Failure } from '../proxy/failure.js';
@@ -14,6 +15,7 @@ import { HOP_HEADER, hopPrefix, REFUSED_HEADER } from '../routing/hop.js';
 import { enterLane } from '../routing/lane-entry.js';
 import { requestIds } from '../routing/request-ids.js';
 import type { Target } from '../routing/target.js';
+import { dropUnderscored } from '../routing/underscores.js';
 import type { Identity } from './identity.js';
 import type { LaneMemory } from './lane-memory.js';
 
@@ -30,6 +32,7 @@ export interface InboundOptions {
 }
 
 const MAX_OWN_ADDRESSES = 256;
+const CLAIMS = [TAG_HEADER];
 
 /** The path of a request to the application. */
 export function inboundHandler({
@@ -120,6 +123,8 @@ export function inboundHandler({
       if (flow.lane !== '') stampLane(headers, flow.lane);
       deliver(flow);
     } else {
+      // A CGI-style application would pass `x_mse_tag` on as `x-mse-tag`, and so let a client choose its calls' lane.
+      dropUnderscored(headers, CLAIMS);
       enterLane(flow, entry);
       // Instances are registered with one port, so a request to another has nowhere to be handed.
       const port = exchange.peer.destination?.port;

@@ -1,17 +1,15 @@
 import type { Exchange } from '../proxy/exchange.js';
+import { dashed } from './underscores.js';
 
 export type Field = [name: string, value: string];
 
 const identities = new WeakMap<Exchange, Field[]>();
 
-/** Many servers read `_` in a header's name as `-`. */
-const plain = (name: string) => name.toLowerCase().replaceAll('_', '-');
-
 /** Tells the backend who is asking in `fields`, in place of whatever the client sent in any spelling of `names`. */
 export function vouchFor(exchange: Exchange, names: readonly string[], fields: readonly Field[]): void {
   const { headers } = exchange.request;
-  const reserved = names.map(plain);
-  for (const [name] of [...headers]) if (reserved.includes(plain(name))) headers.delete(name.toLowerCase());
+  const reserved = names.map(dashed);
+  for (const [name] of [...headers]) if (reserved.includes(dashed(name))) headers.delete(name.toLowerCase());
   for (const [name, value] of fields) headers.append(name, value);
   identities.set(exchange, [...identityOf(exchange), ...fields]);
 }

@@ -263,6 +263,11 @@ describe('an entry sidecar', () => {
     expect([name, headers.baggage, headers['x-mse-tag']]).toEqual(['door', 'a=1', undefined]);
   });
 
+  test.each(['door', 'door:gray'])('%s drops a claim that a CGI-style server would read as x-mse-tag', async (door) => {
+    const { headers } = await knock(door, { X_MSE_Tag: 'gray', 'x-mse_tag': 'gray', x_other: '1' });
+    expect(Object.keys(headers).filter((name) => name.includes('_'))).toEqual(['x_other']);
+  });
+
   test('is not fooled by a client that poses as a sidecar', async () => {
     const headers = { ...inLane('gray'), 'x-lanemesh-hop': 'default/door/gray/guess' };
     expect((await send(instances['door:gray'].inbound, '/', { headers })).status).toBe(421);

@@ -4,7 +4,7 @@ import type { ResponseHead, Source } from '../../proxy/message.js';
 import { ResponseFilter } from '../../proxy/response-filter.js';
 import type { Flow, Handler, Stage } from '../../routing/flow.js';
 import { HOP_HEADER } from '../../routing/hop.js';
-import { dashed, dropUnderscored } from '../underscores.js';
+import { dashed, dropUnderscored } from '../../routing/underscores.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
 import { integer, listOf, serviceName } from './values.js';

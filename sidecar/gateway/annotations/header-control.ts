@@ -4,7 +4,7 @@ import type { Headers } from '../../proxy/headers.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
 import type { Stage } from '../../routing/flow.js';
 import { HOP_HEADER } from '../../routing/hop.js';
-import { dashed, dropUnderscored } from '../underscores.js';
+import { dashed, dropUnderscored } from '../../routing/underscores.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
 import { headerName, line, listOf, refuse } from './values.js';
