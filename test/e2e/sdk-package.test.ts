@@ -38,6 +38,11 @@ test('lanemesh/sdk loads only itself, core/lanes and the OpenTelemetry API', asy
   expect(loaded.filter((file) => !allowed.test(file))).toEqual([]);
 });
 
+// A copy of the API ignores the context of an application whose own copy has a lower minor version, and so loses the lane.
+test('no installer may choose a newer minor version of the OpenTelemetry API', () => {
+  expect(manifest.dependencies['@opentelemetry/api']).toMatch(/^~1\.9\./);
+});
+
 test('a TypeScript project gets the types of every entry point', async () => {
   // Each expected error would be missing if an import had no types.
   const main = `
