@@ -24,6 +24,11 @@ test('--default-certificate serves a host that has none of its own', async () =>
   expect((await send(port, '/', { agent: undefined, createConnection })).status).toBe(404);
 });
 
+test('a gateway warns when its routes hold no Ingress', async () => {
+  const gateway = await new Mesh(scope).gateway([]);
+  expect((await gateway.process.printed(/^.*--routes holds no Ingress.*$/m))[0]).toContain('"level":"warn"');
+});
+
 test('a gateway that waits for the API server is alive, and not ready', async () => {
   const held = [];
   const apiServer = createServer(({ url }, response) => void (url.includes('watch=') || held.push(response)));

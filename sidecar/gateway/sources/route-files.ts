@@ -112,6 +112,8 @@ export class RouteFiles implements Source {
     }
     for (const object of present.values()) objects.put(object);
     objects.commit();
+    // A failed export leaves an empty file, which has no mistake to report.
+    if (objects.all('Ingress').length === 0) log.warn('--routes holds no Ingress, so no request has a route');
   }
 
   /** Synchronous, because thousands of calls through the thread pool would take ten times as long. */
