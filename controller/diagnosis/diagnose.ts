@@ -116,12 +116,15 @@ function servicesWithoutBase(picture: Picture): Finding[] {
   const listed = picture.groups.flatMap(({ metadata: { namespace }, spec }) =>
     spec.services.map((service) => ({ namespace, service })),
   );
+  // A name that a group already lists is not what another was meant to be.
+  const keys = new Set(listed.map((one) => serviceKey(one.namespace, one.service)));
+  const unlisted = picture.registered.filter((one) => !keys.has(serviceKey(one.namespace, one.service)));
   const all = [...picture.registered.filter(({ tag }) => tag !== ''), ...listed];
   return [...new Map(all.map((one) => [serviceKey(one.namespace, one.service), one])).values()]
     .filter(({ namespace, service }) => picture.serving(namespace, service, '').length === 0)
     .map(({ namespace, service }) => {
       const known = picture.instancesOf(namespace, service).length > 0;
-      const others = picture.registered.filter((one) => one.namespace === namespace).map((one) => one.service);
+      const others = unlisted.filter((one) => one.namespace === namespace).map((one) => one.service);
       return {
         check: 'no-base',
         namespace,

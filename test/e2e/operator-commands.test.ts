@@ -121,6 +121,15 @@ test('the doctor names each fault, and fails', async () => {
   ]);
 });
 
+test('for a service with no instance, the doctor suggests only names that no group lists', async () => {
+  const own = new LocalMesh(scope);
+  for (const service of ['cart', 'orders']) await own.register({ service, port: 9 });
+  await own.setResources(groupOf('shop', { services: ['cart', 'card', 'order'] }));
+  const { stdout } = await lanemesh(['doctor', '--store', own.url]);
+  expect(stdout).toContain('service card has no instance at all\n');
+  expect(stdout).toContain('service order has no instance at all; did you mean "orders"?');
+});
+
 test('the doctor fails on a store that cannot be read', async () => {
   const missing = join(scope.folder(), 'missing');
   const answers = await Promise.all([missing, bin].map((path) => lanemesh(['doctor', '--store', `dir:${path}`])));
