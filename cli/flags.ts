@@ -99,7 +99,7 @@ export function toggle(help: string, extras?: Pick<Extras, 'short'>): Flag<boole
   return { help, ...extras, read };
 }
 
-export function variableOf(flag: string): string {
+function variableOf(flag: string): string {
   return `LANEMESH_${flag.toUpperCase().replaceAll('-', '_')}`;
 }
 

@@ -11,7 +11,7 @@ const shortNames = new Map([
 ]);
 
 /** The kind that a word such as `lanes`, `LaneGroup` or `lane-groups` names. */
-export function kindNamed<Kind extends string>(word: string, kinds: readonly Kind[]): Kind {
+function kindNamed<Kind extends string>(word: string, kinds: readonly Kind[]): Kind {
   const singular = word
     .toLowerCase()
     .replace(/\.lanemesh\.io$/, '')

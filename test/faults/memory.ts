@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 const SAMPLE_MS = 200;
 
 /** A process's private memory, in MiB. */
-export function rssAnon({ child }) {
+function rssAnon({ child }) {
   return Number(/^RssAnon:\s+(\d+)/m.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]) / 1024;
 }
 

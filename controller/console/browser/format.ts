@@ -4,7 +4,7 @@ import type { GroupView } from '../views.js';
 const LANE_COLOURS = 6;
 
 /** Three figures at most: 0.25, 12.5, 1.25K. */
-export function short(value: number): string {
+function short(value: number): string {
   return value.toLocaleString('en', { notation: 'compact', maximumSignificantDigits: value < 1 ? 2 : 3 });
 }
 
