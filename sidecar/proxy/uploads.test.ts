@@ -148,3 +148,12 @@ test('a client that leaves in the middle of a large upload is noticed', async ()
   await once(aborted, 'abort');
   expect(body.complete).toBe(false);
 });
+
+test('a client that leaves while its next request waits is noticed after a large upload', async () => {
+  let held;
+  const client = await afterAnUpload(await startProxy((exchange) => !exchange.body && Boolean((held = exchange))));
+  client.send('GET / HTTP/1.1\r\nHost: app\r\n\r\n'.repeat(2));
+  await expect.poll(() => held).toBeDefined();
+  client.socket.resetAndDestroy();
+  await expect.poll(() => held.outcome).toBe('left');
+});

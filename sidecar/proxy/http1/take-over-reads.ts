@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { ReadBuffers } from './read-buffers.js';
+import { BULK_READ, ReadBuffers } from './read-buffers.js';
 
 /** Parts of a socket that Node does not document. */
 interface Internals extends Record<symbol, unknown> {
@@ -25,7 +25,13 @@ export function takeOverReads(socket: Duplex, consume: (data: Buffer) => boolean
   const { onread } = buffers;
   inside[generator] = onread.buffer;
   inside[callback] = (bytes: number) => {
+    const wasPaused = socket.isPaused();
     onread.callback(bytes);
+    if (!wasPaused && socket.isPaused() && bytes < BULK_READ) {
+      // One more read is allowed, so that a client that leaves while it waits is noticed.
+      socket.read(0);
+      return true;
+    }
     // The stream reads ahead while it is paused, unless it is told to stop.
     return !socket.isPaused();
   };
