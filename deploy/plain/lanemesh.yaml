@@ -66,6 +66,7 @@ metadata:
   labels:
     app.kubernetes.io/name: lanemesh-controller
     app.kubernetes.io/part-of: lanemesh
+
 ---
 # Source: lanemesh/templates/console.yaml
 # The controller puts a random token in it, unless it finds one there.
@@ -160,6 +161,7 @@ rules:
   - apiGroups: [lanemesh.io]
     resources: [lanegroups, lanes, plugins]
     verbs: [create, update, patch, delete, deletecollection]
+
 ---
 # Source: lanemesh/templates/controller.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -227,6 +229,7 @@ metadata:
 roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: lanemesh-controller }
 subjects:
   - { kind: ServiceAccount, name: lanemesh-controller, namespace: "lanemesh-system" }
+
 ---
 # Source: lanemesh/templates/console.yaml
 apiVersion: v1
@@ -245,6 +248,7 @@ spec:
   sessionAffinity: ClientIP
   ports:
     - { name: http, port: 15080, targetPort: console }
+
 ---
 # Source: lanemesh/templates/controller.yaml
 apiVersion: v1
@@ -370,6 +374,7 @@ spec:
             - { name: webhook, containerPort: 9443 }
             - { name: admin, containerPort: 15022 }
             - { name: console, containerPort: 15080 }
+
 ---
 # Source: lanemesh/templates/gateway.yaml
 apiVersion: apps/v1
@@ -453,6 +458,7 @@ spec:
       volumes:
         - { name: state, emptyDir: {} }
         - { name: tmp, emptyDir: {} }
+
 ---
 # Source: lanemesh/templates/nacos.yaml
 apiVersion: apps/v1
@@ -515,6 +521,7 @@ spec:
             - { name: data, mountPath: /data }
       volumes:
         - { name: data, emptyDir: {} }
+
 ---
 # Source: lanemesh/templates/gateway.yaml
 apiVersion: networking.k8s.io/v1

@@ -1,5 +1,4 @@
 // Fills the cache ahead of the tests, so that no build competes with a test or counts against its time limit.
-import { envoyBinary } from './envoy.js';
 import { jaegerBinary } from './jaeger.js';
 import { kafkaClassPath } from './kafka.js';
 import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
@@ -7,15 +6,18 @@ import { nacosBinary } from './nacos.js';
 import { rocketmqClassPath } from './rocketmq.js';
 import { springJars } from './spring.js';
 
-async function buildWithGo() {
-  await jaegerBinary();
-  // In turn, because the second reuses most of what the first compiled.
+// In turn, because they share micromamba's package cache.
+async function fetchKubernetes() {
+  await kubernetesTools();
   await kubernetesBinary('kube-apiserver');
   await kubernetesBinary('kube-controller-manager');
 }
 
-await Promise.all([nacosBinary(), buildWithGo(), kubernetesTools(), envoyBinary()]);
 // In turn, because they share Maven's local repository.
-await kafkaClassPath();
-await rocketmqClassPath();
-await springJars();
+async function fetchWithMaven() {
+  await kafkaClassPath();
+  await rocketmqClassPath();
+  await springJars();
+}
+
+await Promise.all([nacosBinary(), jaegerBinary(), fetchKubernetes(), fetchWithMaven()]);
