@@ -32,7 +32,8 @@ const walkthrough = [
   .filter(({ command }) => !/^docker|^kind|port-forward/.test(command));
 
 async function type(command) {
-  const PATH = `${dirname((await kubernetesTools()).kubectl)}:${process.env.PATH}`;
+  const { kubectl, helm } = await kubernetesTools();
+  const PATH = [dirname(kubectl), dirname(helm), process.env.PATH].join(':');
   return runProgram('sh', ['-c', command], { cwd: root, env: { ...cluster.toolEnv, PATH } });
 }
 
