@@ -33,6 +33,13 @@ export class CallError extends Error {
   }
 }
 
+/** The upstream reset one HTTP/2 stream, and its connection carries on. */
+export class StreamReset extends CallError {
+  constructor(readonly code: number) {
+    super('reset', `the stream was reset with code ${code}`);
+  }
+}
+
 /** Gets a call's response. The last thing that it hears is `end`, `upgrade` or `fail`. */
 export interface Receiver {
   inform(head: ResponseHead): void;

@@ -8,6 +8,9 @@ export const ERROR_HEADER = 'x-lanemesh-error';
 
 /** An error that Lanemesh answers with. Its message goes to the client. */
 export class Failure extends Error {
+  /** What a gRPC client is told, where the HTTP status would mislead it. */
+  grpcStatus: number | undefined = undefined;
+
   constructor(
     readonly status: number,
     /** A short, fixed word for logs and the error header, such as `no-instance`. */
@@ -33,6 +36,20 @@ const grpcCodes: Record<number, number> = {
   503: 14,
   504: 4, // DEADLINE_EXCEEDED
 };
+
+const GRPC_INTERNAL = 13;
+const grpcCodesOfResets: Record<number, number> = {
+  0: 14, // NO_ERROR, which a server that is stopping sends: UNAVAILABLE
+  7: 14, // REFUSED_STREAM
+  8: 1, // CANCEL: CANCELLED
+  11: 8, // ENHANCE_YOUR_CALM: RESOURCE_EXHAUSTED
+  12: 7, // INADEQUATE_SECURITY: PERMISSION_DENIED
+};
+
+/** What a gRPC client would make of an HTTP/2 reset. Clients retry UNAVAILABLE, so it must not stand for them all. */
+export function grpcStatusOfReset(code: number): number {
+  return grpcCodesOfResets[code] ?? GRPC_INTERNAL;
+}
 
 /** Answers with a whole response. */
 export function reply(exchange: Exchange, status: number, headers: Headers, body: string | Buffer = ''): void {
@@ -79,7 +96,7 @@ function answer(exchange: Exchange, failure: Failure): void {
     return;
   }
   headers.set('content-type', 'application/grpc');
-  headers.set('grpc-status', String(grpcCodes[failure.status] ?? GRPC_UNKNOWN));
+  headers.set('grpc-status', String(failure.grpcStatus ?? grpcCodes[failure.status] ?? GRPC_UNKNOWN));
   headers.set('grpc-message', percentEncoded(body.trimEnd()));
   exchange.response.start({ status: 200, headers });
   exchange.response.end();

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
-import { CallError } from '../proxy/call.js';
+import { CallError, StreamReset } from '../proxy/call.js';
 import type { Call, CallFault, Receiver } from '../proxy/call.js';
-import { fail, Failure } from '../proxy/failure.js';
+import { fail, Failure, grpcStatusOfReset } from '../proxy/failure.js';
 import type { Headers } from '../proxy/headers.js';
 import { isIdempotent } from '../proxy/message.js';
 import type { ResponseHead, Source } from '../proxy/message.js';
@@ -253,10 +253,13 @@ class Forwarder implements Call, Receiver {
   }
 }
 
-function failureFor({ fault, message }: CallError): Failure {
+function failureFor(error: CallError): Failure {
+  const { fault, message } = error;
   if (fault === 'connect') return new Failure(503, 'unreachable', `cannot connect to the upstream: ${message}`);
   if (fault === 'timeout') return new Failure(504, 'timeout', message);
   if (fault === 'malformed')
     return new Failure(502, 'upstream-malformed', `malformed response from the upstream: ${message}`);
-  return new Failure(502, 'upstream-reset', `the upstream did not complete its response: ${message}`);
+  const failure = new Failure(502, 'upstream-reset', `the upstream did not complete its response: ${message}`);
+  if (error instanceof StreamReset) failure.grpcStatus = grpcStatusOfReset(error.code);
+  return failure;
 }

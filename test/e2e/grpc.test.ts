@@ -1,5 +1,6 @@
 import { Metadata, status } from '@grpc/grpc-js';
 import { EventEmitter, once } from 'node:events';
+import http2 from 'node:http2';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { grpcClient, grpcServer, unary } from '../support/grpc.js';
 import { inParallel, metricSum } from '../support/http.js';
@@ -135,4 +136,55 @@ test('a server that dies in mid-stream is never taken for a clean end', async ()
   await once(call, 'data');
   server.forceShutdown();
   expect((await once(call, 'error'))[0].code).toBe(status.UNAVAILABLE);
+});
+
+/** A server that ends each call by `end(stream, socket)`, before its answer or once the client has seen the answer's head. */
+async function callEndedBy(end, { service, answered }) {
+  const server = http2.createServer().listen(0, '127.0.0.1');
+  scope.defer(() => void server.close());
+  const sockets = new Map();
+  server.on('connection', (socket) => {
+    sockets.set(socket.remotePort, socket);
+    scope.defer(() => socket.destroy());
+  });
+  await once(server, 'listening');
+  const { port } = server.address();
+  await mesh.sidecar({ service, app: port });
+
+  const codes = [];
+  for (const client of [grpcClient(scope, port, service), grpcClient(scope, caller.outbound, service)]) {
+    const call = client.chat();
+    const failed = once(call, 'error');
+    call.write({});
+    const [stream] = await once(server, 'stream');
+    stream.on('error', () => undefined);
+    if (answered) {
+      stream.respond({ 'content-type': 'application/grpc' }, { waitForTrailers: true });
+      await new Promise((resolve) => call.once('metadata', resolve));
+    }
+    end(stream, sockets.get(stream.session.socket.remotePort));
+    codes.push(status[(await failed)[0].code]);
+  }
+  return { direct: codes[0], proxied: codes[1] };
+}
+
+test.each(
+  [
+    ['CANCEL', 'CANCELLED'],
+    ['ENHANCE_YOUR_CALM', 'RESOURCE_EXHAUSTED'],
+    ['INADEQUATE_SECURITY', 'PERMISSION_DENIED'],
+    ['INTERNAL_ERROR', 'INTERNAL'],
+  ].flatMap((row) => [false, true].map((answered) => [...row, answered])),
+)('a reset with %s reads as %s, as it does with no proxy (answered: %s)', async (code, expected, answered) => {
+  const number = http2.constants[`NGHTTP2_${code}`];
+  const seen = await callEndedBy((stream) => stream.close(number), {
+    service: `reset-${number}-${answered}`,
+    answered,
+  });
+  expect(seen).toEqual({ direct: expected, proxied: expected });
+});
+
+test.each([false, true])('a lost connection is UNAVAILABLE, not CANCELLED (answered: %s)', async (answered) => {
+  const { proxied } = await callEndedBy((_, socket) => socket.end(), { service: `lost-${answered}`, answered });
+  expect(proxied).toBe('UNAVAILABLE');
 });

@@ -1,7 +1,7 @@
 import type { ClientHttp2Stream, IncomingHttpStatusHeader } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
 import { messageOf } from '../../../core/log.js';
-import { CallError } from '../call.js';
+import { CallError, StreamReset } from '../call.js';
 import type { Call, Receiver } from '../call.js';
 import type { Headers } from '../headers.js';
 import { isGrpc } from '../message.js';
@@ -109,17 +109,16 @@ export class Http2Call implements Call, BodySink, Source {
       lease.streams--;
       if (stream.rstCode === CANCEL) pool.noteReset(lease);
       body?.unpipe(this);
-      if (this.receiver) this.fail(this.whyClosed(stream, reused && lease.session.destroyed));
+      if (this.receiver) this.fail(this.whyClosed(stream, lease.session.destroyed, reused));
     });
     body?.pipe(this);
   }
 
-  private whyClosed({ rstCode }: ClientHttp2Stream, sessionWasStale: boolean): CallError {
+  private whyClosed({ rstCode }: ClientHttp2Stream, sessionEnded: boolean, reused: boolean): CallError {
     if (rstCode === REFUSED_STREAM && !this.started) return new CallError('stale', 'the stream was refused', false);
-    return new CallError(
-      sessionWasStale && !this.started ? 'stale' : 'reset',
-      `the stream closed with code ${rstCode}`,
-    );
+    // Node gives the streams of a lost connection a code of its own making.
+    if (!sessionEnded) return new StreamReset(rstCode);
+    return new CallError(reused && !this.started ? 'stale' : 'reset', 'the connection closed');
   }
 
   private finish(trailers: Headers | undefined): void {

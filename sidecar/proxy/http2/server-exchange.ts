@@ -91,7 +91,8 @@ export class ServerExchange extends Exchange implements Flushable {
     this.flush();
     // A gRPC client that lost its server directly would see UNAVAILABLE, where a reset would read as INTERNAL.
     if (this.sent && isGrpc(this.request)) {
-      this.finish(new Headers(['grpc-status', '14', 'grpc-message', 'lanemesh: the response broke off']));
+      const status = String(this.failure?.grpcStatus ?? 14);
+      this.finish(new Headers(['grpc-status', status, 'grpc-message', 'lanemesh: the response broke off']));
       this.settle('cut');
     } else {
       this.reset();
