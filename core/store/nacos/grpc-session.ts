@@ -3,11 +3,13 @@ import { GrpcConnection } from './grpc-connection.js';
 import { HttpApi } from './http-api.js';
 import type { NacosOptions } from './nacos-url.js';
 import type { Payload } from './payload.js';
-import { md5, pause, Refusal, serviceId, tenantOf } from './session.js';
+import { askUntilReady, md5, Refusal, serviceId, tenantOf } from './session.js';
 import type { Host, ServiceName, Session } from './session.js';
 
 const NO_SUCH_CONFIG = 300;
 const CONFIG_BEING_WRITTEN = 400;
+/** Alibaba's server takes calls on a new connection a moment before its naming service has heard of it. */
+const UNKNOWN_CLIENT = -401;
 /** Listening again finds a change whose push was lost, and renews a listener that the server dropped. */
 const LISTEN_AGAIN_MS = 20_000;
 
@@ -101,15 +103,12 @@ class GrpcSession implements Session {
   }
 
   async readConfig(dataId: string): Promise<string | undefined> {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        return (await this.call<{ content: string }>('ConfigQueryRequest', this.config(dataId))).content;
-      } catch (error) {
-        const code = error instanceof Refusal && error.code;
-        if (code === NO_SUCH_CONFIG) return undefined;
-        if (code !== CONFIG_BEING_WRITTEN || attempt === 10) throw error;
-        await pause(20 * attempt, this.signal);
-      }
+    const query = () => this.call<{ content: string }>('ConfigQueryRequest', this.config(dataId));
+    try {
+      return (await askUntilReady(CONFIG_BEING_WRITTEN, this.signal, query)).content;
+    } catch (error) {
+      if (error instanceof Refusal && error.code === NO_SUCH_CONFIG) return undefined;
+      throw error;
     }
   }
 
@@ -152,8 +151,15 @@ class GrpcSession implements Session {
     return { dataId, group: this.options.group, tenant: tenantOf(this.options.namespace) };
   }
 
-  private naming<Body>(type: string, { group, name }: ServiceName, fields: object): Promise<Body> {
-    return this.call(type, { namespace: this.options.namespace, groupName: group, serviceName: name, ...fields });
+  private async naming<Body>(type: string, { group, name }: ServiceName, fields: object): Promise<Body> {
+    const body = { namespace: this.options.namespace, groupName: group, serviceName: name, ...fields };
+    try {
+      return await askUntilReady(UNKNOWN_CLIENT, this.signal, () => this.call<Body>(type, body));
+    } catch (error) {
+      // A client that stays unknown has lost its instances, and only a new connection can register them.
+      if (error instanceof Refusal && error.code === UNKNOWN_CLIENT) this.end(error);
+      throw error;
+    }
   }
 
   private call<Body>(type: string, body: object): Promise<Body> {

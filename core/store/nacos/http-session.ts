@@ -5,7 +5,7 @@ import { log } from '../../log.js';
 import { CALL_TIMEOUT_MS, HttpApi } from './http-api.js';
 import type { HttpRequest } from './http-api.js';
 import type { NacosOptions } from './nacos-url.js';
-import { md5, pause, Refusal, serviceId, tenantOf } from './session.js';
+import { askUntilReady, md5, pause, Refusal, serviceId, tenantOf } from './session.js';
 import type { Host, ServiceName, Session } from './session.js';
 
 /** The layer of the `nacos` package that speaks the v1 naming API. */
@@ -27,6 +27,7 @@ const POLL_MS = 1000;
 /** With many services, polling slows down to stay within one request in this time. */
 const POLL_GAP_MS = 40;
 const LONG_POLL_MS = 20_000;
+const CONFIG_BEING_WRITTEN = 409;
 const UNKNOWN_INSTANCE = /"code"\s*:\s*20404/;
 
 /** The v1 HTTP API: instances are kept alive by heartbeats, and services are polled. */
@@ -98,7 +99,8 @@ class HttpSession implements Session {
   }
 
   readConfig(dataId: string): Promise<string | undefined> {
-    return this.call({ method: 'GET', path: '/v1/cs/configs', query: this.config(dataId) }).catch(unlessNotFound);
+    const query = () => this.call({ method: 'GET', path: '/v1/cs/configs', query: this.config(dataId) });
+    return askUntilReady(CONFIG_BEING_WRITTEN, this.signal, query).catch(unlessNotFound);
   }
 
   async writeConfig(dataId: string, content: string, previous = ''): Promise<void> {

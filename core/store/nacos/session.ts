@@ -78,3 +78,21 @@ export function lifetime(): AbortController {
 /** Resolves after the time, to true; or to false as soon as `signal` is aborted. */
 export const pause = (ms: number, signal: AbortSignal): Promise<boolean> =>
   sleep(ms, true, { signal }).catch(() => false);
+
+const MAX_ASKS = 15;
+
+/** Repeats a call, for about two seconds, while it is refused with a code that means "not just now". */
+export async function askUntilReady<Result>(
+  notYet: number,
+  signal: AbortSignal,
+  call: () => Promise<Result>,
+): Promise<Result> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await call();
+    } catch (error) {
+      const early = error instanceof Refusal && error.code === notYet && attempt < MAX_ASKS;
+      if (!early || !(await pause(20 * attempt, signal))) throw error;
+    }
+  }
+}
