@@ -509,6 +509,7 @@ spec:
           env:
             - { name: RNACOS_DATA_DIR, value: /data/nacos }
             - { name: RNACOS_HTTP_CONSOLE_PORT, value: '0' }
+            - { name: RNACOS_NAMING_INSTANCE_METADATA_PERSISTENCE_ENABLE, value: 'false' }
           ports:
             - { containerPort: 8848 }
             - { containerPort: 9848 }

@@ -56,8 +56,8 @@ export async function startNacos({ host = loopback, login = undefined, env = {} 
     });
     await program.until(() => answers(`http://${localAddress}/health`));
     const isShown = await program.until(() => takesWrites(localAddress, login));
-    // Now and then it starts in a state in which it accepts every config and keeps none, for as long as it runs.
-    // It reports success without waiting for its Raft log to agree, so only reading one back tells.
+    // Tests keep metadata persistence on, as it is by default. While a first start loads that, Raft can write to a
+    // store that is not yet wired up, which panics. The server then accepts every config and keeps none.
     const deadline = Date.now() + SHOWN_MS;
     await program.until(async () => Date.now() > deadline || isShown());
     if (!(await isShown())) await restart();

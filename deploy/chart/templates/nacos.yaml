@@ -18,6 +18,8 @@ spec:
           env:
             - { name: RNACOS_DATA_DIR, value: /data/nacos }
             - { name: RNACOS_HTTP_CONSOLE_PORT, value: '0' }
+            {{- /* With this on, a first start can crash its Raft store, and a reused pod address keeps its old tag. */}}
+            - { name: RNACOS_NAMING_INSTANCE_METADATA_PERSISTENCE_ENABLE, value: 'false' }
           ports:
             - { containerPort: 8848 }
             - { containerPort: 9848 }
