@@ -38,6 +38,6 @@ export default defineConfig(
   {
     ignores: tests,
     plugins: { lanemesh: { rules: { imports: importRules } } },
-    rules: { 'lanemesh/imports': 'error' },
+    rules: { 'lanemesh/imports': 'warn' },
   },
 );

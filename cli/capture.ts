@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { UserError } from '../core/user-error.js';
-import { installRules, removeRules } from '../sidecar/mesh/capture/iptables.js';
-import { installScript, removeScript } from '../sidecar/mesh/capture/rules.js';
-import type { PortRange, RuleOptions } from '../sidecar/mesh/capture/rules.js';
+import { installRules, removeRules } from '../sidecar/workload/capture/iptables.js';
+import { installScript, removeScript } from '../sidecar/workload/capture/rules.js';
+import type { PortRange, RuleOptions } from '../sidecar/workload/capture/rules.js';
 import { defineCommand } from './command.js';
 import { oneOf, required, toggle } from './flags.js';
 import type { ValueType } from './flags.js';

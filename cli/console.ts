@@ -1,12 +1,12 @@
 import { checkToken, ConsoleServer } from '../controller/console/console-server.js';
 import { storeWriter } from '../controller/console/lane-writer.js';
-import { Monitor } from '../controller/figures/monitor.js';
-import { RolloutEngine } from '../controller/rollout/engine.js';
+import { Monitor } from '../controller/release/metrics/monitor.js';
+import { RolloutEngine } from '../controller/release/rollouts/engine.js';
 import { formatAddress } from '../core/address.js';
 import { explainListenError } from '../core/listen-error.js';
 import { defineCommand, storeFlag, untilStopped } from './command.js';
 import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
-import { explainRequest } from './explain/explain-request.js';
+import { explainRequest } from '../controller/release/explain/explain-request.js';
 import { address, optional, required, text } from './flags.js';
 import { withStore } from './with-store.js';
 
@@ -20,7 +20,10 @@ export const command = defineCommand({
   async run(flags) {
     const { listen, routes, 'console-token': token, 'jaeger-url': jaegerUrl } = flags;
     checkToken(listen, token, '--console-token');
-    const findRoute = routes === undefined ? undefined : (await import('./explain/find-route.js')).routeFinder(routes);
+    const findRoute =
+      routes === undefined
+        ? undefined
+        : (await import('../controller/release/explain/find-route.js')).routeFinder(routes);
     const stopped = untilStopped();
     await withStore(flags.store, async (store) => {
       const monitor = new Monitor(store, flags['scrape-interval']);

@@ -1,12 +1,12 @@
 import { checkToken } from '../controller/console/console-server.js';
-import { startController } from '../controller/controller.js';
+import { startController } from '../controller/operator/controller.js';
 import { formatAddress } from '../core/address.js';
 import { KubernetesApi } from '../core/kubernetes/api.js';
 import { openStore } from '../core/store/open-store.js';
 import { admitPod } from '../injector/admit-pod.js';
 import { defineCommand, untilStopped } from './command.js';
 import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
-import { explainRequest } from './explain/explain-request.js';
+import { explainRequest } from '../controller/release/explain/explain-request.js';
 import { address, duration, number, optional, required, text, toggle } from './flags.js';
 import { injectorFlags, injectorSettings } from './injector-flags.js';
 import { manifestChecks } from './manifest-checks.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { openStore } from '../core/store/open-store.js';
 import { withSavedState } from '../core/store/saved-state.js';
-import type { DataPlaneOptions } from '../sidecar/data-plane.js';
+import type { DataPlaneOptions } from '../sidecar/data-plane/data-plane.js';
 import { storeFlag } from './command.js';
 import { address, duration, number, optional, repeated, required, text, toggle } from './flags.js';
 import type { FlagValues } from './flags.js';

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Finding } from '../controller/console/views.js';
-import { diagnose, staleProxies } from '../controller/diagnosis/diagnose.js';
-import { Picture } from '../controller/figures/picture.js';
-import { AdminClient } from '../controller/figures/read-admin.js';
-import { Scraper } from '../controller/figures/scraper.js';
+import { diagnose, staleProxies } from '../controller/release/doctor/diagnose.js';
+import { Picture } from '../controller/release/metrics/picture.js';
+import { AdminClient } from '../controller/release/metrics/read-admin.js';
+import { Scraper } from '../controller/release/metrics/scraper.js';
 import type { Store } from '../core/store/store.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';

@@ -2,6 +2,7 @@ import { parseArgs } from 'node:util';
 import { parseAddress } from '../core/address.js';
 import type { Address } from '../core/address.js';
 import { messageOf } from '../core/log.js';
+import { A_DURATION, LONGEST_TIMER_MS, parseDuration } from '../core/schema/duration.js';
 import { UserError } from '../core/user-error.js';
 
 export interface Flag<Value> {
@@ -51,9 +52,9 @@ export const number = (min: number, max: number): ValueType<number> => ({
 export const duration: ValueType<number> = {
   value: 'DURATION',
   parse(given) {
-    const match = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(given);
-    if (!match) throw new Error(`"${given}" is not a duration, such as 500ms, 30s or 5m`);
-    return Number(match[1]) * { ms: 1, s: 1000, m: 60_000, h: 3_600_000 }[(match[2] ?? 's') as 'ms' | 's' | 'm' | 'h'];
+    const ms = parseDuration(given);
+    if (ms === undefined) throw new Error(`"${given}" is not ${A_DURATION}`);
+    return Math.min(ms, LONGEST_TIMER_MS);
   },
 };
 

@@ -1,6 +1,6 @@
 import cluster from 'node:cluster';
 import { UserError } from '../core/user-error.js';
-import { AddressRanges } from '../sidecar/gateway/address-ranges.js';
+import { AddressRanges } from '../core/address-ranges.js';
 import type { ObjectName } from '../sidecar/gateway/annotations/values.js';
 import type { WorkerLink } from '../sidecar/gateway/workers/worker-link.js';
 import { defineCommand, untilStopped } from './command.js';

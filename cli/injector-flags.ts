@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { didYouMean } from '../core/lanes/likely-word.js';
+import { didYouMean } from '../core/schema/likely-word.js';
 import { UserError } from '../core/user-error.js';
 import { annotations, PREFIX, readAnnotations } from '../injector/annotations.js';
 import type { InjectorSettings } from '../injector/plan.js';

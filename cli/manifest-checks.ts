@@ -15,7 +15,7 @@ export interface ManifestChecks {
 
 export const manifestChecks: ManifestChecks = {
   plugin: async (plugin, sourceText) =>
-    (await import('../sidecar/plugins/check-plugin.js')).checkPlugin(plugin, { sourceText }),
+    (await import('../sidecar/plugins/runtime/check-plugin.js')).checkPlugin(plugin, { sourceText }),
   routes: {
     kinds: ['Ingress', 'Service', 'EndpointSlice', 'Secret'],
     check: async (...args) => (await import('../sidecar/gateway/check-manifests.js')).checkManifests(...args),

@@ -1,5 +1,5 @@
-import { namespaceName } from '../core/lanes/field-schemas.js';
-import { parseFields } from '../core/lanes/parse-fields.js';
+import { namespaceName } from '../core/schema/field-schemas.js';
+import { parseFields } from '../core/schema/parse-fields.js';
 import type { Manifest } from '../core/manifests/manifest.js';
 import type { Manifests } from '../core/manifests/parse-manifests.js';
 import { formatProblems } from '../core/manifests/problem.js';

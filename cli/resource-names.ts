@@ -1,4 +1,4 @@
-import { didYouMean } from '../core/lanes/likely-word.js';
+import { didYouMean } from '../core/schema/likely-word.js';
 import type { Resource } from '../core/lanes/resources.js';
 import { UserError } from '../core/user-error.js';
 

@@ -1,5 +1,5 @@
-import { rolloutActions, steer } from '../controller/rollout/steer.js';
-import { didYouMean } from '../core/lanes/likely-word.js';
+import { rolloutActions, steer } from '../controller/release/rollouts/steer.js';
+import { didYouMean } from '../core/schema/likely-word.js';
 import { laneInForce } from '../core/lanes/rollout-state.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';

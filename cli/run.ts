@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatAddress } from '../core/address.js';
 import { setLogLevel } from '../core/log.js';
 import { UserError } from '../core/user-error.js';
-import { Sidecar } from '../sidecar/mesh/sidecar.js';
+import { Sidecar } from '../sidecar/workload/sidecar.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
 import { reservePort } from './demo/reserve-port.js';

@@ -1,7 +1,7 @@
 import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
 import { parseProbes } from '../core/probe.js';
 import { UserError } from '../core/user-error.js';
-import { Sidecar } from '../sidecar/mesh/sidecar.js';
+import { Sidecar } from '../sidecar/workload/sidecar.js';
 import { keepHeapSmall } from '../sidecar/proxy/heap.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';

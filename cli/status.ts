@@ -1,6 +1,6 @@
 import { groupView } from '../controller/console/group-views.js';
 import type { GroupView } from '../controller/console/views.js';
-import { Picture } from '../controller/figures/picture.js';
+import { Picture } from '../controller/release/metrics/picture.js';
 import { describeRollout } from '../core/lanes/rollout-state.js';
 import { BASE } from '../core/lanes/tag.js';
 import { GATEWAY_NAMESPACE } from '../core/store/gateways.js';

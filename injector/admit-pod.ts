@@ -1,5 +1,5 @@
 import type { Admit } from '../core/kubernetes/admission.js';
-import type { FieldPath } from '../core/lanes/field-problem.js';
+import type { FieldPath } from '../core/schema/field-problem.js';
 import { log } from '../core/log.js';
 import { changes } from './changes.js';
 import { injectPod } from './inject-pod.js';

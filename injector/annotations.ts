@@ -1,8 +1,9 @@
 import { isIP } from 'node:net';
 import { listItems } from '../core/kubernetes/http-ports.js';
-import { quoted } from '../core/lanes/field-problem.js';
-import { didYouMean } from '../core/lanes/likely-word.js';
+import { quoted } from '../core/schema/field-problem.js';
+import { didYouMean } from '../core/schema/likely-word.js';
 import { logLevels, messageOf } from '../core/log.js';
+import { A_DURATION, DURATION_PATTERN } from '../core/schema/duration.js';
 import { UserError } from '../core/user-error.js';
 
 export const PREFIX = 'lanemesh.io/';
@@ -76,7 +77,7 @@ export const annotations = {
     help: "The instance's share of requests, relative to others with its tag, which have 1.",
   },
   warmup: {
-    parse: matching(/^\d+(?:\.\d+)?(?:ms|s|m|h)?$/, 'a duration, such as 30s'),
+    parse: matching(DURATION_PATTERN, A_DURATION),
     help: 'How long a new instance takes to reach its full weight, such as `60s`.',
   },
   'log-level': { parse: oneOf(...logLevels), help: "The least severe entries in the sidecar's log." },

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isMapping } from '../core/lanes/field-problem.js';
-import type { FieldPath } from '../core/lanes/field-problem.js';
+import { isMapping } from '../core/schema/field-problem.js';
+import type { FieldPath } from '../core/schema/field-problem.js';
 
 /** As in JSON Patch, where `add` in a list inserts. */
 export type Change = { op: 'add' | 'replace'; path: FieldPath; value: unknown } | { op: 'remove'; path: FieldPath };

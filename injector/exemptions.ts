@@ -1,4 +1,4 @@
-import { quoted } from '../core/lanes/field-problem.js';
+import { quoted } from '../core/schema/field-problem.js';
 import { UserError } from '../core/user-error.js';
 import type { InjectorSettings } from './plan.js';
 import type { Pod } from './pod.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import type { FieldPath } from '../core/lanes/field-problem.js';
-import { parseFields } from '../core/lanes/parse-fields.js';
+import type { FieldPath } from '../core/schema/field-problem.js';
+import { parseFields } from '../core/schema/parse-fields.js';
 import type { Manifest } from '../core/manifests/manifest.js';
 import type { Problem } from '../core/manifests/problem.js';
 import { UserError } from '../core/user-error.js';

@@ -1,8 +1,8 @@
 // Writes the chart as plain YAML. It is apart from `npm run generate`, because it needs helm.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { kubernetesTools } from '../test/servers/kubernetes-binaries.js';
-import { runProgram } from '../test/servers/program.js';
+import { kubernetesTools } from './servers/kubernetes-binaries.js';
+import { runProgram } from './servers/program.js';
 
 const deploy = join(import.meta.dirname, '../deploy');
 const NAMESPACE = 'lanemesh-system';

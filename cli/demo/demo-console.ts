@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import { ConsoleServer } from '../../controller/console/console-server.js';
 import { storeWriter } from '../../controller/console/lane-writer.js';
-import { Monitor } from '../../controller/figures/monitor.js';
-import { RolloutEngine } from '../../controller/rollout/engine.js';
+import { Monitor } from '../../controller/release/metrics/monitor.js';
+import { RolloutEngine } from '../../controller/release/rollouts/engine.js';
 import type { Address } from '../../core/address.js';
 import { explainListenError } from '../../core/listen-error.js';
 import { openStore } from '../../core/store/open-store.js';
-import { explainRequest } from '../explain/explain-request.js';
-import { routeFinder } from '../explain/find-route.js';
+import { explainRequest } from '../../controller/release/explain/explain-request.js';
+import { routeFinder } from '../../controller/release/explain/find-route.js';
 import type { Controls } from './controls.js';
 
 const SCRAPE_INTERVAL_MS = 1000;

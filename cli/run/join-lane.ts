@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Picture } from '../../controller/figures/picture.js';
+import { Picture } from '../../controller/release/metrics/picture.js';
 import { storeWriter } from '../../controller/console/lane-writer.js';
-import { formatPath } from '../../core/lanes/field-problem.js';
+import { formatPath } from '../../core/schema/field-problem.js';
 import { tagOf } from '../../core/lanes/lane-rule.js';
 import { API_VERSION } from '../../core/lanes/resources.js';
 import type { Lane } from '../../core/lanes/resources.js';

@@ -1,12 +1,12 @@
 import { createServer } from 'node:http';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { explainRequest } from '../../cli/explain/explain-request.js';
+import { explainRequest } from '../release/explain/explain-request.js';
 import { inParallel, send } from '../../test/support/http.js';
 import { anyPort, LocalMesh } from '../../test/support/in-process.js';
 import { groupOf, laneOf, manifestOf } from '../../test/support/lane-objects.js';
 import { Scope } from '../../test/support/processes.js';
-import { Monitor } from '../figures/monitor.js';
-import { RolloutEngine } from '../rollout/engine.js';
+import { Monitor } from '../release/metrics/monitor.js';
+import { RolloutEngine } from '../release/rollouts/engine.js';
 import { checkToken, ConsoleServer } from './console-server.js';
 import { storeWriter } from './lane-writer.js';
 

@@ -7,7 +7,7 @@ import { formatAddress, isLoopback, isWildcard } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { log, messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
-import { diagnose, staleProxies } from '../diagnosis/diagnose.js';
+import { diagnose, staleProxies } from '../release/doctor/diagnose.js';
 import { apiRoutes } from './api.js';
 import type { ApiOptions, Route } from './api.js';
 import { guard, Refusal } from './guard.js';

@@ -4,8 +4,8 @@ import type { Lane, LaneGroup } from '../../core/lanes/resources.js';
 import { laneInForce, stateOf } from '../../core/lanes/rollout-state.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import { BASE } from '../../core/lanes/tag.js';
-import type { Picture } from '../figures/picture.js';
-import { actionsIn } from '../rollout/steer.js';
+import type { Picture } from '../release/metrics/picture.js';
+import { actionsIn } from '../release/rollouts/steer.js';
 import type { GroupView, RolloutView } from './views.js';
 
 const byName = (a: { name: string }, b: { name: string }) => a.name.localeCompare(b.name, 'en');

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Tally } from '../figures/tally.js';
+import { Tally } from '../release/metrics/tally.js';
 import { addFigure, History } from './history.js';
 import { chainOrder } from './traffic.js';
 

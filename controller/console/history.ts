@@ -1,5 +1,5 @@
-import type { Tally } from '../figures/tally.js';
-import { tallyAt } from '../figures/tally.js';
+import type { Tally } from '../release/metrics/tally.js';
+import { tallyAt } from '../release/metrics/tally.js';
 import type { Chart } from './views.js';
 
 const CHART_POINTS = 150;

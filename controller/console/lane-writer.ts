@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkResources, withResources } from '../../core/lanes/check-resources.js';
-import { formatPath } from '../../core/lanes/field-problem.js';
+import { formatPath } from '../../core/schema/field-problem.js';
 import { resourceKey } from '../../core/lanes/resource-key.js';
 import type { Lane, Resource } from '../../core/lanes/resources.js';
 import type { Store } from '../../core/store/store.js';

@@ -1,9 +1,9 @@
 import { resourceKey } from '../../core/lanes/resource-key.js';
 import type { LaneGroup } from '../../core/lanes/resources.js';
-import { GATEWAY, samplesIn } from '../figures/group-figures.js';
-import type { GroupSample } from '../figures/group-figures.js';
-import type { Picture } from '../figures/picture.js';
-import type { Round } from '../figures/scraper.js';
+import { GATEWAY, samplesIn } from '../release/metrics/group-metrics.js';
+import type { GroupSample } from '../release/metrics/group-metrics.js';
+import type { Picture } from '../release/metrics/picture.js';
+import type { Round } from '../release/metrics/scraper.js';
 import { addFigure, History } from './history.js';
 import type { Figures } from './history.js';
 import { entersGroup, trafficOf } from './traffic.js';

@@ -1,6 +1,6 @@
-import { GATEWAY } from '../figures/group-figures.js';
-import type { GroupSample } from '../figures/group-figures.js';
-import { Tally, tallyAt } from '../figures/tally.js';
+import { GATEWAY } from '../release/metrics/group-metrics.js';
+import type { GroupSample } from '../release/metrics/group-metrics.js';
+import { Tally, tallyAt } from '../release/metrics/tally.js';
 import type { Rates, Traffic } from './views.js';
 
 /** Callers before those that they call, and otherwise as the group lists them. A cycle is cut where it starts. */

@@ -1,4 +1,4 @@
-import { trimBlanks } from './request-values.js';
+import { trimBlanks } from '../request-values.js';
 
 /** The W3C baggage member that carries the lane. It is also the pod label that sets a tag. */
 export const TAG_KEY = 'alicloud.service.tag';

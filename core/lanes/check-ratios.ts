@@ -1,6 +1,6 @@
-import type { FieldPath } from './field-problem.js';
+import type { FieldPath } from '../schema/field-problem.js';
 import type { Lane, LaneRoute } from './resources.js';
-import { coversHost, orderedRoutes, routeFor } from './routes.js';
+import { coversHost, orderedRoutes, routeFor } from './lane-scope.js';
 
 /** What one lane takes of a route, and the field that says so. */
 interface Share {

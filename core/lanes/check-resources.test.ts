@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { groupOf, laneOf, requestOf } from '../../test/support/lane-objects.js';
 import { checkResources } from './check-resources.js';
-import { formatPath } from './field-problem.js';
+import { formatPath } from '../schema/field-problem.js';
 import { LaneRule } from './lane-rule.js';
 
 const shop = groupOf('shop', { services: ['cart', 'pay'] });

@@ -1,6 +1,6 @@
 import { ratioExcesses } from './check-ratios.js';
-import type { FieldProblem } from './field-problem.js';
-import { didYouMean } from './likely-word.js';
+import type { FieldProblem } from '../schema/field-problem.js';
+import { didYouMean } from '../schema/likely-word.js';
 import { resourceKey, resourceLabel } from './resource-key.js';
 import type { Lane, LaneGroup, Resource } from './resources.js';
 

@@ -1,6 +1,6 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
-import { exactlyOne, percentage, textLike, wholeNumber } from './field-schemas.js';
+import { exactlyOne, percentage, textLike, wholeNumber } from '../schema/field-schemas.js';
 
 const sources = {
   header: textLike(/^[\w!#$%&'*+.^`|~-]+$/, 'a header name')

@@ -1,5 +1,5 @@
-import { hash } from './hash.js';
-import { cookieValue, queryValue } from './request-values.js';
+import { hash } from '../hash.js';
+import { cookieValue, queryValue } from '../request-values.js';
 import type { Condition, ValueSource } from './resources.js';
 
 /** As much of a request as lane rules read. */

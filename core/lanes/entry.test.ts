@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { laneOf, requestOf } from '../../test/support/lane-objects.js';
 import { Entry } from './entry.js';
-import { hash } from './hash.js';
+import { hash } from '../hash.js';
 import { LaneRule } from './lane-rule.js';
 
 const entryOf = async (...lanes) =>

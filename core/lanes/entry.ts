@@ -1,5 +1,5 @@
 import type { LaneRequest } from './condition.js';
-import { hash } from './hash.js';
+import { hash } from '../hash.js';
 import type { LaneRule } from './lane-rule.js';
 
 export interface LaneDecision {

@@ -1,8 +1,8 @@
 import { compileCondition, compileSource } from './condition.js';
 import type { CompiledCondition, LaneRequest, ValueReader } from './condition.js';
-import { hostOf, pathOf } from './request-values.js';
+import { hostOf, pathOf } from '../request-values.js';
 import type { Lane, LaneRoute } from './resources.js';
-import { orderedRoutes, routeFor } from './routes.js';
+import { orderedRoutes, routeFor } from './lane-scope.js';
 
 export function tagOf(lane: Lane): string {
   return lane.spec.tag ?? lane.metadata.name;

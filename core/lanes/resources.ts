@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { conditionSchema, valueSourceSchema } from './condition-schema.js';
-import { isMapping, quoted } from './field-problem.js';
-import { acrossFields, exactlyOne, hostPattern, percentage, textLike, wholeNumber } from './field-schemas.js';
-import { namespaceName, resourceName, serviceName, tagName } from './field-schemas.js';
-import { didYouMean } from './likely-word.js';
+import { isMapping, quoted } from '../schema/field-problem.js';
+import { acrossFields, exactlyOne, hostPattern, percentage, textLike, wholeNumber } from '../schema/field-schemas.js';
+import { namespaceName, resourceName, serviceName } from '../schema/field-schemas.js';
+import { didYouMean } from '../schema/likely-word.js';
 import { rolloutSchema, routesFollowRollout } from './rollout-schema.js';
 import { BASE, TAG_PATTERN } from './tag.js';
 
@@ -11,6 +11,11 @@ import { BASE, TAG_PATTERN } from './tag.js';
 
 export const API_GROUP = 'lanemesh.io';
 export const API_VERSION = 'lanemesh.io/v1alpha1';
+
+export const tagName = textLike(
+  TAG_PATTERN,
+  'a tag: use up to 63 letters, digits, "-", "_" and ".", with a letter or digit at each end',
+);
 
 const metadata = z.strictObject({
   name: resourceName.describe('Unique among the resources of its kind in its namespace.'),

@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import { DURATION_PATTERN } from './duration.js';
-import { isMapping } from './field-problem.js';
-import { acrossFields, percentage, textLike } from './field-schemas.js';
+import { A_DURATION, DURATION_PATTERN } from '../schema/duration.js';
+import { isMapping } from '../schema/field-problem.js';
+import { acrossFields, percentage, textLike } from '../schema/field-schemas.js';
 
 const step = z.strictObject({
   ratio: percentage(z.number().positive()).describe("The lane's share during the step."),
-  duration: textLike(DURATION_PATTERN, 'a duration such as 90s, 5m or 1h30m').describe(
+  duration: textLike(DURATION_PATTERN, A_DURATION).describe(
     'The least time for which the step is watched, such as `90s`, `5m` or `1h30m`.',
   ),
   pause: z.boolean().optional().describe('Whether to wait for a person once the step has passed.'),

@@ -1,4 +1,4 @@
-import { hash } from './hash.js';
+import { hash } from '../hash.js';
 import { tagOf } from './lane-rule.js';
 import type { Lane, Resource } from './resources.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { laneOf, manifestOf } from '../../test/support/lane-objects.js';
-import { formatPath } from './field-problem.js';
+import { formatPath } from '../schema/field-problem.js';
 import { isMeantAsResource, validateResource } from './validate-resource.js';
 
 const lane = (spec, name = 'gray') => manifestOf('Lane', name, { group: 'shop', ...spec });

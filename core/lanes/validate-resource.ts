@@ -1,7 +1,7 @@
-import { isMapping, quoted } from './field-problem.js';
-import type { FieldProblem, SourceText } from './field-problem.js';
-import { likelyWord } from './likely-word.js';
-import { parseFields } from './parse-fields.js';
+import { isMapping, quoted } from '../schema/field-problem.js';
+import type { FieldProblem, SourceText } from '../schema/field-problem.js';
+import { likelyWord } from '../schema/likely-word.js';
+import { parseFields } from '../schema/parse-fields.js';
 import { API_GROUP, resourceKinds, resourceSchemas } from './resources.js';
 import type { Resource } from './resources.js';
 

@@ -1,7 +1,7 @@
 import { isAlias, isMap, isNode, isScalar, isSeq } from 'yaml';
 import type { Document, LineCounter, Pair } from 'yaml';
-import { formatPath, isMapping } from '../lanes/field-problem.js';
-import type { FieldPath, SourceText } from '../lanes/field-problem.js';
+import { formatPath, isMapping } from '../schema/field-problem.js';
+import type { FieldPath, SourceText } from '../schema/field-problem.js';
 import type { Problem } from './problem.js';
 
 /** The document that an object came from, and where in it the object stands (an item of a List is not at the top). */

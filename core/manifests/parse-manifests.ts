@@ -1,6 +1,6 @@
 import { isScalar, LineCounter, parseAllDocuments, visit } from 'yaml';
 import type { Document, YAMLError } from 'yaml';
-import { isMapping, quoted } from '../lanes/field-problem.js';
+import { isMapping, quoted } from '../schema/field-problem.js';
 import { messageOf } from '../log.js';
 import { decode } from './decode.js';
 import { isList, Manifest } from './manifest.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { parseFields } from '../lanes/parse-fields.js';
+import { parseFields } from '../schema/parse-fields.js';
 import { parseManifests } from './parse-manifests.js';
 import { formatProblems } from './problem.js';
 import { ResourceSet } from './resource-set.js';

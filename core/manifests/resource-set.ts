@@ -1,8 +1,8 @@
 import { checkResources } from '../lanes/check-resources.js';
 import type { ResourceProblem } from '../lanes/check-resources.js';
-import { isMapping } from '../lanes/field-problem.js';
-import type { FieldProblem, SourceText } from '../lanes/field-problem.js';
-import { likelyWord } from '../lanes/likely-word.js';
+import { isMapping } from '../schema/field-problem.js';
+import type { FieldProblem, SourceText } from '../schema/field-problem.js';
+import { likelyWord } from '../schema/likely-word.js';
 import { API_VERSION, resourceKinds } from '../lanes/resources.js';
 import type { Plugin, Resource } from '../lanes/resources.js';
 import { isMeantAsResource, validateResource } from '../lanes/validate-resource.js';

@@ -1,6 +1,6 @@
 // The field table of each plugin's page.
-import { pluginTypes } from '../../dist/sidecar/plugins/plugin-types.js';
-import { settingsSchema } from '../../dist/sidecar/plugins/settings.js';
+import { pluginTypes } from '../../dist/sidecar/plugins/builtin/registry.js';
+import { settingsSchema } from '../../dist/sidecar/plugins/runtime/settings.js';
 import { fieldTable } from './field-table.js';
 
 export default async () => [

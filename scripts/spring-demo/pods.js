@@ -3,10 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort, loopback } from '../../test/servers/loopback.js';
-import { installCapture, lanemeshBin, startCapturingSidecar } from '../../test/servers/pod.js';
-import { scratchFolder } from '../../test/servers/program.js';
-import { LIGHT_JVM, springDemoFolder } from '../../test/servers/spring.js';
+import { freePort, loopback } from '../servers/loopback.js';
+import { installCapture, lanemeshBin, startCapturingSidecar } from '../servers/pod.js';
+import { scratchFolder } from '../servers/program.js';
+import { LIGHT_JVM, springDemoFolder } from '../servers/spring.js';
 
 export const INSTANCES = [
   { app: 'a', tag: '', port: 20001 },

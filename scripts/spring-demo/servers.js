@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { formatAddress } from '../../dist/core/address.js';
 import { UserError } from '../../dist/core/user-error.js';
-import { startJaeger } from '../../test/servers/jaeger.js';
-import { freePort } from '../../test/servers/loopback.js';
-import { startNacos } from '../../test/servers/nacos.js';
+import { startJaeger } from '../servers/jaeger.js';
+import { freePort } from '../servers/loopback.js';
+import { startNacos } from '../servers/nacos.js';
 import { relay } from './relay.js';
 
 const NACOS_GRPC_OFFSET = 1000;

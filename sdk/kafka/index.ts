@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { stopIdleTimer } from '../../core/lanes/kafka-idle-timer.js';
+import { stopIdleTimer } from '../../core/kafka-idle-timer.js';
 
 export { laneConsumer, type LaneConsumer, type LaneConsumerConfig } from './consumer.js';
 export type { LaneRunConfig } from './lane-reader.js';

@@ -3,7 +3,7 @@ import type { Address } from '../../core/address.js';
 import { log } from '../../core/log.js';
 import { gatewayInstance } from '../../core/store/gateways.js';
 import type { Store } from '../../core/store/store.js';
-import { advertisedHost } from '../mesh/advertised-host.js';
+import { advertisedHost } from '../data-plane/advertised-host.js';
 
 /** Tells the console and `lanemesh doctor` where this gateway's figures are, until the store is closed. */
 export async function announceGateway(store: Store, listen: Address, admin: Address): Promise<void> {

@@ -1,5 +1,5 @@
 import { objectKey } from '../../core/kubernetes/objects.js';
-import type { FieldPath, FieldProblem } from '../../core/lanes/field-problem.js';
+import type { FieldPath, FieldProblem } from '../../core/schema/field-problem.js';
 import { families, familyNames } from './annotations/families.js';
 import type { FamilyName, Settings } from './annotations/families.js';
 import type { ServiceName } from './annotations/values.js';

@@ -1,19 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Address } from '../../core/address.js';
 import { log } from '../../core/log.js';
-import { json } from '../admin.js';
-import { DataPlane } from '../data-plane.js';
-import type { DataPlaneOptions } from '../data-plane.js';
-import { attachPlugins } from '../plugins/at-gateway.js';
+import { json } from '../telemetry/admin.js';
+import { DataPlane } from '../data-plane/data-plane.js';
+import type { DataPlaneOptions } from '../data-plane/data-plane.js';
+import { attachPlugins } from './plugins.js';
 import type { Exchange } from '../proxy/exchange.js';
 import { Listener } from '../proxy/listener.js';
 import { Flow } from '../routing/flow.js';
-import type { AddressRanges } from './address-ranges.js';
+import type { AddressRanges } from '../../core/address-ranges.js';
 import type { ObjectName } from './annotations/values.js';
 import { arrange } from './arrange.js';
 import type { Arranged } from './arrange.js';
 import { Services } from './backends/services.js';
-import { Upstreams } from './backends/upstreams.js';
+import { Resolvers } from './backends/resolvers.js';
 import { LocalCounters } from './limits/counters.js';
 import type { RedisCounters } from './limits/redis-counters.js';
 import { findMistakes, ingressesIn, MistakeLog } from './mistakes.js';
@@ -68,7 +68,7 @@ export class Gateway {
     const services = new Services(objects, source.knowsPods);
     const certificates = options.tlsListen && new Certificates(objects, options.defaultCertificate);
     const replica = link?.counters ?? new LocalCounters();
-    this.routes = new Routes(new Upstreams({ catalog: plane.catalog, objects, services }, link?.workers ?? 1));
+    this.routes = new Routes(new Resolvers({ catalog: plane.catalog, objects, services }, link?.workers ?? 1));
     this.runtime = {
       objects,
       certificates,

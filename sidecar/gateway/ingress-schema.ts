@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import type { FieldProblem } from '../../core/lanes/field-problem.js';
-import { parseFields } from '../../core/lanes/parse-fields.js';
+import type { FieldProblem } from '../../core/schema/field-problem.js';
+import { parseFields } from '../../core/schema/parse-fields.js';
 
 /** `parseFields`, whose mending and explaining are spared for an object that is right as it stands. */
 export function parseQuickly<Schema extends z.ZodType>(

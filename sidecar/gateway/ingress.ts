@@ -1,5 +1,5 @@
-import { quoted } from '../../core/lanes/field-problem.js';
-import type { FieldPath } from '../../core/lanes/field-problem.js';
+import { quoted } from '../../core/schema/field-problem.js';
+import type { FieldPath } from '../../core/schema/field-problem.js';
 import { messageOf } from '../../core/log.js';
 import type { Share } from './annotations/destination.js';
 import type { Settings } from './annotations/families.js';

@@ -1,6 +1,6 @@
 import { objectKey } from '../../core/kubernetes/objects.js';
-import { formatPath } from '../../core/lanes/field-problem.js';
-import type { FieldProblem } from '../../core/lanes/field-problem.js';
+import { formatPath } from '../../core/schema/field-problem.js';
+import type { FieldProblem } from '../../core/schema/field-problem.js';
 import type { Arranged } from './arrange.js';
 import { shapeProblems } from './backends/services.js';
 import { readIngress } from './ingress.js';

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
-import { quoted } from '../../core/lanes/field-problem.js';
+import { quoted } from '../../core/schema/field-problem.js';
 import { messageOf } from '../../core/log.js';
 
 const load = createRequire(import.meta.url);

@@ -1,5 +1,5 @@
 import { objectKey } from '../../core/kubernetes/objects.js';
-import type { FieldPath, FieldProblem } from '../../core/lanes/field-problem.js';
+import type { FieldPath, FieldProblem } from '../../core/schema/field-problem.js';
 import { clientContext } from './annotations/backend-protocol.js';
 import { accountsProblem } from './annotations/basic-auth.js';
 import type { FamilyName } from './annotations/families.js';

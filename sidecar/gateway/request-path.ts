@@ -1,9 +1,9 @@
 // The way of a request through the gateway, top to bottom. A stage that is not configured is not in the chain.
 import { objectKey } from '../../core/kubernetes/objects.js';
-import { hostOf, pathOf } from '../../core/lanes/request-values.js';
+import { hostOf, pathOf } from '../../core/request-values.js';
 import { Failure } from '../proxy/failure.js';
 import type { Handler, RouteName, Stage } from '../routing/flow.js';
-import type { AddressRanges } from './address-ranges.js';
+import type { AddressRanges } from '../../core/address-ranges.js';
 import { keepSession } from './annotations/affinity.js';
 import { askForPassword } from './annotations/basic-auth.js';
 import { limitBody } from './annotations/body-size.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { variable } from '../plugins/variables.js';
+import { variable } from '../plugins/kit/variables.js';
 import { Headers } from '../proxy/headers.js';
-import { AddressRanges } from './address-ranges.js';
+import { AddressRanges } from '../../core/address-ranges.js';
 import { markForwarded } from './forwarded.js';
 import { normalise } from './normalise.js';
 import { compilePattern, literalStart } from './pattern.js';

@@ -3,7 +3,7 @@ import type { Handler, RouteName } from '../routing/flow.js';
 import type { Settings } from './annotations/families.js';
 import type { ServiceName } from './annotations/values.js';
 import { Backend } from './backends/backend.js';
-import type { Upstreams } from './backends/upstreams.js';
+import type { Resolvers } from './backends/resolvers.js';
 import { isGuarded } from './ingress.js';
 import type { Ingress, Rule } from './ingress.js';
 
@@ -53,7 +53,7 @@ export class Route {
     canaries: readonly Rule[],
     readonly site: Site,
     sharedFor: SharedFor,
-    upstreams: Upstreams,
+    upstreams: Resolvers,
   ) {
     const { ingress, host, path } = main;
     this.name = { namespace: ingress.namespace, ingress: ingress.name, host, path };

@@ -1,8 +1,8 @@
-import { hostOf, pathOf } from '../../core/lanes/request-values.js';
+import { hostOf, pathOf } from '../../core/request-values.js';
 import { Failure } from '../proxy/failure.js';
 import type { RequestHead } from '../proxy/message.js';
 import type { Arranged, Contest } from './arrange.js';
-import type { Upstreams } from './backends/upstreams.js';
+import type { Resolvers } from './backends/resolvers.js';
 import type { Rule } from './ingress.js';
 import { decodePath, lenientPath } from './normalise.js';
 import { Route } from './route.js';
@@ -22,7 +22,7 @@ export class Routes {
   /** The default backend for a host that no Ingress names. */
   private fallback: Route | undefined;
 
-  constructor(private readonly upstreams: Upstreams) {}
+  constructor(private readonly upstreams: Resolvers) {}
 
   /** Swaps all routes at once. One whose inputs are unchanged is kept as it is. */
   update({ hosts: arranged, aliases, sharedFor }: Arranged): void {

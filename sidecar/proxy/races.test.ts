@@ -7,7 +7,7 @@ import { scriptedServer } from '../../test/support/scripted-server.js';
 import { reply } from './failure.js';
 import { Headers } from './headers.js';
 import { Listener } from './listener.js';
-import { Origin } from './origin.js';
+import { ConnectionPool } from './connection-pool.js';
 import { RequestBody } from './request-body.js';
 
 // These tests need events in an order that only a caller inside the process can arrange.
@@ -27,7 +27,7 @@ async function listen(handle) {
 
 async function upstream(options = {}) {
   const server = scriptedServer();
-  return { server, origin: new Origin({ host, port: await scope.listen(server) }, options) };
+  return { server, origin: new ConnectionPool({ host, port: await scope.listen(server) }, options) };
 }
 
 /** `result` is the response's status and text, or the error. */
@@ -118,7 +118,7 @@ test('cancelled HTTP/2 calls do not break a call beside them', async () => {
     open.push(stream.on('error', () => undefined));
     onStream();
   });
-  const origin = new Origin({ host, port: await scope.listen(server) });
+  const origin = new ConnectionPool({ host, port: await scope.listen(server) });
   const long = post(origin, undefined, 'http2');
   // Servers built on nghttp2 end a session after a thousand resets.
   for (let cancelled = 0; cancelled < 1500 && !open[0]?.destroyed; cancelled += 50) {
@@ -135,7 +135,7 @@ test('cancelled HTTP/2 calls do not break a call beside them', async () => {
 
 test('an HTTP/2 response is not taken for whole after a reset that names no error', async () => {
   const server = createServer();
-  const origin = new Origin({ host, port: await scope.listen(server) });
+  const origin = new ConnectionPool({ host, port: await scope.listen(server) });
   const sent = post(origin, undefined, 'http2');
   const [stream] = await once(server, 'stream');
   stream.write('part');

@@ -8,7 +8,7 @@ import { dialWire } from '../../test/support/http.js';
 import { Scope } from '../../test/support/processes.js';
 import { Headers } from './headers.js';
 import { Listener } from './listener.js';
-import { Origin } from './origin.js';
+import { ConnectionPool } from './connection-pool.js';
 
 // From its first large upload on, a connection reads into buffers that are used again and that connections share.
 
@@ -28,7 +28,7 @@ async function startProxy(inspect = undefined) {
     for await (const chunk of request) await turn(hash.update(chunk));
     response.end(`<${hash.digest('hex')}>`);
   });
-  const origin = new Origin({ host, port: await scope.listen(server) }, {});
+  const origin = new ConnectionPool({ host, port: await scope.listen(server) }, {});
   const listener = new Listener({
     handle(exchange) {
       if (inspect?.(exchange) === true) return;

@@ -1,4 +1,4 @@
-import { hash } from '../../core/lanes/hash.js';
+import { hash } from '../../core/hash.js';
 import type { Endpoint } from './endpoint.js';
 import type { Flow } from './flow.js';
 

@@ -13,8 +13,8 @@ import { ClusterServices } from './cluster-services.js';
 import type { ClusterPort } from './cluster-services.js';
 import type { EndpointSpec } from './endpoint.js';
 import { hopPrefix } from './hop.js';
-import { Target } from './target.js';
-import type { TargetSpec } from './target.js';
+import { ServiceUpstream } from './service-upstream.js';
+import type { ServiceUpstreamSpec } from './service-upstream.js';
 
 const MAX_CACHED_NAMES = 4096;
 const MAX_EMPTY_SERVICES = 10_000;
@@ -42,8 +42,8 @@ export class Catalog implements StoreListener {
   private readonly emptied = new Set<string>();
   private readonly book = new AddressBook();
   private cluster = new ClusterServices([]);
-  private readonly targets = new Map<string, { target: Target; version: number }>();
-  private readonly byAuthority = new Map<string, Target>();
+  private readonly targets = new Map<string, { target: ServiceUpstream; version: number }>();
+  private readonly byAuthority = new Map<string, ServiceUpstream>();
   private readonly resourceObservers: ((resources: readonly Resource[]) => Promise<void>)[] = [];
 
   /** Short names are looked up in `namespace`. */
@@ -87,13 +87,13 @@ export class Catalog implements StoreListener {
   }
 
   /** A mesh service, whether or not it has instances. */
-  service(namespace: string, service: string): Target {
+  service(namespace: string, service: string): ServiceUpstream {
     const key = serviceKey(namespace, service);
     return this.target(key, () => this.describeService(namespace, service));
   }
 
   /** The service that a Host names, by name or by address. Undefined for a destination outside the mesh. */
-  resolve(authority: string): Target | undefined {
+  resolve(authority: string): ServiceUpstream | undefined {
     const cached = this.byAuthority.get(authority);
     if (cached) return cached;
     const address = parseAddress(authority, 80);
@@ -106,7 +106,7 @@ export class Catalog implements StoreListener {
   }
 
   /** The instances of a mesh service as routing sees them, and every name that they go by. */
-  describeService(namespace: string, service: string): TargetSpec {
+  describeService(namespace: string, service: string): ServiceUpstreamSpec {
     const known = this.services.get(serviceKey(namespace, service));
     const names = new Set([service]);
     const endpoints: EndpointSpec[] = [];
@@ -131,7 +131,7 @@ export class Catalog implements StoreListener {
   }
 
   /** A Kubernetes Service's ready endpoints on one port, and the lanes that reach it under any of its names. */
-  describeClusterPort({ service, portName }: Omit<ClusterPort, 'key'>): TargetSpec {
+  describeClusterPort({ service, portName }: Omit<ClusterPort, 'key'>): ServiceUpstreamSpec {
     const { namespace, name } = service;
     const podServices = new Set<string>();
     const tags = new Set(['']);
@@ -172,14 +172,14 @@ export class Catalog implements StoreListener {
     return pod && { ...pod, port: address.port };
   }
 
-  private byName({ host, port }: Address): Target | undefined {
+  private byName({ host, port }: Address): ServiceUpstream | undefined {
     const name = canonicalHost(host);
     const [, service, namespace] = QUALIFIED_NAME.exec(name) ?? [];
     const short = this.inNamespace(this.namespace, name, port);
     return short ?? (service && namespace ? this.inNamespace(namespace, service, port) : undefined);
   }
 
-  private inNamespace(namespace: string, service: string, port: number): Target | undefined {
+  private inNamespace(namespace: string, service: string, port: number): ServiceUpstream | undefined {
     const key = serviceKey(namespace, service);
     const clusterPort = this.cluster.named(key, port);
     if (clusterPort) return this.clusterTarget(clusterPort);
@@ -187,7 +187,7 @@ export class Catalog implements StoreListener {
     return inMesh ? this.service(namespace, service) : undefined;
   }
 
-  private byPresentAddress(address: Address): Target | undefined {
+  private byPresentAddress(address: Address): ServiceUpstream | undefined {
     const key = addressKey(address);
     const instance = this.book.at(key);
     if (instance) return this.service(instance.namespace, instance.service);
@@ -196,21 +196,21 @@ export class Catalog implements StoreListener {
   }
 
   /** Never cached, because it expires. */
-  private byFormerAddress(address: Address): Target | undefined {
+  private byFormerAddress(address: Address): ServiceUpstream | undefined {
     const instance = this.book.lately(addressKey(address));
     return instance && this.service(instance.namespace, instance.service);
   }
 
-  private clusterTarget(clusterPort: ClusterPort): Target {
+  private clusterTarget(clusterPort: ClusterPort): ServiceUpstream {
     return this.target(clusterPort.key, () => this.describeClusterPort(clusterPort));
   }
 
-  private target(key: string, describe: () => TargetSpec): Target {
+  private target(key: string, describe: () => ServiceUpstreamSpec): ServiceUpstream {
     const built = this.targets.get(key);
     if (built?.version === this.version) return built.target;
     const spec = describe();
     if (this.detour) spec.endpoints = spec.endpoints.map(this.detour);
-    const target = new Target(spec, built?.target);
+    const target = new ServiceUpstream(spec, built?.target);
     this.targets.set(key, { target, version: this.version });
     return target;
   }

@@ -2,8 +2,8 @@ import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { log } from '../../core/log.js';
 import type { Instance } from '../../core/store/store.js';
-import { Origin } from '../proxy/origin.js';
-import type { OriginOptions } from '../proxy/origin.js';
+import { ConnectionPool } from '../proxy/connection-pool.js';
+import type { PoolOptions } from '../proxy/connection-pool.js';
 import type { SilenceWatch } from './silence-watch.js';
 
 export interface EndpointSpec extends Address {
@@ -25,7 +25,7 @@ const SIDECAR_IDLE_MS = 60_000;
 
 /** An instance as one caller sees it: its connections, its load and its health. */
 export class Endpoint {
-  readonly origin: Origin;
+  readonly pool: ConnectionPool;
   readonly address: string;
   readonly tag: string;
   readonly hop: string | undefined;
@@ -45,10 +45,10 @@ export class Endpoint {
 
   constructor(
     public spec: EndpointSpec,
-    options?: OriginOptions,
+    options?: PoolOptions,
   ) {
     const { host, port, tag, hop } = spec;
-    this.origin = new Origin(
+    this.pool = new ConnectionPool(
       spec.via ?? { host, port },
       hop ? { idleTimeoutMs: SIDECAR_IDLE_MS, ...options } : options,
     );

@@ -33,7 +33,19 @@ export interface AttemptWatcher {
   failed(error: CallError): void;
 }
 
-/** An exchange, with what routing has decided about it so far. */
+/** The key to one piece of a request's state. A stage or a plugin declares it once, and uses it on any flow. */
+export class Slot<Value> {
+  /** Only for the type checker. */
+  declare readonly value: Value;
+  /** Whether a fork of a flow, such as a subrequest, starts with its parent's value. */
+  readonly inherited: boolean;
+
+  constructor({ inherited }: { inherited: boolean }) {
+    this.inherited = inherited;
+  }
+}
+
+/** An exchange, with what routing has decided about it so far. It holds all of a request's state. */
 export class Flow {
   /** The lane that the request is in; empty for base. */
   lane = '';
@@ -58,12 +70,42 @@ export class Flow {
   /** Its server span, when the request is sampled. It takes attributes until the exchange's `onDone` observers have run. */
   span: FlowSpan | undefined = undefined;
   watcher: AttemptWatcher | undefined = undefined;
-  readonly startedAt = performance.now();
+
+  private slots: Map<Slot<unknown>, unknown> | undefined = undefined;
 
   constructor(
     readonly exchange: Exchange,
     public direction: Direction,
+    readonly startedAt = performance.now(),
   ) {}
+
+  get<Value>(slot: Slot<Value>): Value | undefined {
+    return this.slots?.get(slot) as Value | undefined;
+  }
+
+  set<Value>(slot: Slot<Value>, value: Value): void {
+    this.slots ??= new Map();
+    this.slots.set(slot, value);
+  }
+
+  /**
+   * A flow for another request that is made on this one's behalf. It is in the same lane, on the same route and for
+   * the same client. Its attempts, log fields and trace are its own.
+   */
+  fork(exchange: Exchange): Flow {
+    const fork = new Flow(exchange, this.direction, this.startedAt);
+    fork.lane = this.lane;
+    fork.namespace = this.namespace;
+    fork.service = this.service;
+    fork.route = this.route;
+    fork.backend = this.backend;
+    fork.client = this.client;
+    fork.hop = this.hop;
+    for (const [slot, value] of this.slots ?? []) {
+      if (slot.inherited) fork.set(slot, value);
+    }
+    return fork;
+  }
 }
 
 /** Takes a request onward, or answers it. It may throw a Failure; after an `await`, it calls `fail` itself. */

@@ -5,14 +5,14 @@ import { fail, Failure, grpcStatusOfReset } from '../proxy/failure.js';
 import type { Headers } from '../proxy/headers.js';
 import { isIdempotent } from '../proxy/message.js';
 import type { ResponseHead, Source } from '../proxy/message.js';
-import type { UpstreamProtocol } from '../proxy/origin.js';
+import type { UpstreamProtocol } from '../proxy/connection-pool.js';
 import type { RequestBody } from '../proxy/request-body.js';
 import { splice } from '../proxy/splice.js';
 import { leastRequest } from './balancer.js';
 import type { Balancer } from './balancer.js';
 import { Deadlines } from './deadlines.js';
 import type { AttemptLimits } from './deadlines.js';
-import type { Attempts, Destination } from './destination.js';
+import type { Attempts, Upstream } from './upstream.js';
 import type { Endpoint } from './endpoint.js';
 import type { Flow } from './flow.js';
 import { HOP_HEADER, REFUSED_HEADER } from './hop.js';
@@ -44,7 +44,7 @@ const MAX_REPLAYS = 1;
 const DEFAULT_POLICY: ForwardPolicy = {};
 
 /** Sends a request to an instance, and to others for as long as that is safe, and streams the response back. */
-export function forward(flow: Flow, destination: Destination, policy = DEFAULT_POLICY): void {
+export function forward(flow: Flow, destination: Upstream, policy = DEFAULT_POLICY): void {
   const { exchange } = flow;
   if (exchange.outcome) return;
   const forwarder = new Forwarder(flow, destination, policy);
@@ -64,7 +64,7 @@ class Forwarder implements Call, Receiver {
 
   constructor(
     private readonly flow: Flow,
-    private readonly destination: Destination,
+    private readonly destination: Upstream,
     private readonly policy: ForwardPolicy,
   ) {}
 
@@ -88,7 +88,7 @@ class Forwarder implements Call, Receiver {
       flow.watcher?.began(endpoint);
       const protocol = policy.protocol ?? (request.version === '2' ? 'http2' : 'http1');
       const body = policy.limits ? this.startDeadlines(policy.limits) : exchange.body;
-      this.call = endpoint.origin.call(protocol, request, body, this);
+      this.call = endpoint.pool.call(protocol, request, body, this);
       if (this.halfClosed) this.call.halfClose();
     } catch (error) {
       fail(exchange, error);

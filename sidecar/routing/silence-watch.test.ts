@@ -19,7 +19,7 @@ beforeEach(() => {
   dial.mockReset().mockImplementation(noReply);
   endpoint = new Endpoint({ host: '127.0.0.1', port: 1, tag: '', weight: 1 });
   endpoint.silence = new SilenceWatch(endpoint);
-  [retire, sever] = ['retire', 'sever'].map((name) => vi.spyOn(endpoint.origin, name));
+  [retire, sever] = ['retire', 'sever'].map((name) => vi.spyOn(endpoint.pool, name));
 });
 afterEach(() => {
   stopSweeping(endpoint.silence);

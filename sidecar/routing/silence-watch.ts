@@ -52,16 +52,16 @@ export class SilenceWatch implements Sweepable {
     this.checking = true;
     this.answered = this.owed = false;
     const { endpoint } = this;
-    const doubt = setTimeout(() => this.answered || endpoint.origin.retire(), DOUBT_MS);
+    const doubt = setTimeout(() => this.answered || endpoint.pool.retire(), DOUBT_MS);
     const silent = await this.silent();
     clearTimeout(doubt);
     if (silent) {
-      endpoint.origin.retire();
+      endpoint.pool.retire();
       endpoint.refused();
       if (await this.silent()) {
         // The first ejection has run out by now, and what is replayed must not come back here.
         endpoint.refused();
-        endpoint.origin.sever();
+        endpoint.pool.sever();
       }
     }
     if (this.patienceMs < 0) this.patienceMs = RECHECK_MS;
@@ -71,7 +71,7 @@ export class SilenceWatch implements Sweepable {
   /** A refusal is a reply: an instance that is draining refuses new connections and finishes the old. */
   private async silent(): Promise<boolean> {
     try {
-      (await dial(this.endpoint.origin.address, {})).destroy();
+      (await dial(this.endpoint.pool.address, {})).destroy();
       return false;
     } catch (error) {
       const lost = error instanceof DialTimeout || /^E(?:HOST|NET)UNREACH$/.test((error as Error).message);

@@ -1,8 +1,8 @@
-import { pathOf } from '../../core/lanes/request-values.js';
+import { pathOf } from '../../core/request-values.js';
 import { BASE } from '../../core/lanes/tag.js';
 import type { Observer } from '../routing/flow.js';
 import type { Metrics } from './metrics.js';
-import { grpcStatus, servingTag } from './verdict.js';
+import { grpcStatus, servingTag } from '../routing/verdict.js';
 
 const MAX_BACKLOG_BYTES = 4 << 20;
 

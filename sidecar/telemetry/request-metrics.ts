@@ -1,7 +1,7 @@
 import { BASE } from '../../core/lanes/tag.js';
 import type { Flow, Observer } from '../routing/flow.js';
 import type { Cell, Histogram, Metrics } from './metrics.js';
-import { isError, servingTag } from './verdict.js';
+import { isError, servingTag } from '../routing/verdict.js';
 
 const LABELS = ['direction', 'namespace', 'service', 'lane', 'tag'];
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];

@@ -1,7 +1,7 @@
 import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort } from '../servers/loopback.js';
-import { answers, requireTool } from '../servers/program.js';
+import { freePort } from '../../scripts/servers/loopback.js';
+import { answers, requireTool } from '../../scripts/servers/program.js';
 import { startBeside } from './machine.js';
 
 export function nginxConfig(folder, name, http) {

@@ -3,7 +3,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { requireTool } from '../servers/program.js';
+import { requireTool } from '../../scripts/servers/program.js';
 import { percentile, runBeside } from './machine.js';
 
 /** Every proxy gets the same fields: the header that an entry matches, and the baggage that a sidecar reads. */

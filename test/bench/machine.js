@@ -1,7 +1,7 @@
 // Where things run, and what they cost.
 import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
-import { runProgram, startProgram } from '../servers/program.js';
+import { runProgram, startProgram } from '../../scripts/servers/program.js';
 
 const cores = availableParallelism();
 if (process.platform !== 'linux' || cores < 2) throw new Error('the benchmark needs Linux and two cores');

@@ -3,8 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { envoyBinary } from '../servers/envoy.js';
-import { freePort } from '../servers/loopback.js';
-import { requireTool } from '../servers/program.js';
+import { freePort } from '../../scripts/servers/loopback.js';
+import { requireTool } from '../../scripts/servers/program.js';
 import { nginxConfig } from './backends.js';
 import { startOnProxyCore } from './machine.js';
 

@@ -1,6 +1,6 @@
 // npm run bench [-- SCENARIO... --rounds N --seconds N]. It prints Markdown tables; docs/performance.md has the method.
 import { parseArgs } from 'node:util';
-import { scratchFolder } from '../servers/program.js';
+import { scratchFolder } from '../../scripts/servers/program.js';
 import { startBackends } from './backends.js';
 import { description } from './machine.js';
 import { Product } from './product.js';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { startNacos } from '../servers/nacos.js';
+import { startNacos } from '../../scripts/servers/nacos.js';
 import { checkRouting, compare, printTable } from './compare.js';
 import { ask, closedLoop, fixedRate, GRAY, unaryGrpc } from './load.js';
 import { cpuTime, median } from './machine.js';

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { afterAll, expect, test, vi } from 'vitest';
-import { DataPlane } from '../../sidecar/data-plane.js';
+import { DataPlane } from '../../sidecar/data-plane/data-plane.js';
 import { Gateway } from '../../sidecar/gateway/gateway.js';
 import { authority } from '../support/certificates.js';
 import { send } from '../support/http.js';

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { baggageWithLane, laneInBaggage, TAG_KEY } from '../../core/lanes/baggage.js';
-import { cookieValue } from '../../core/lanes/request-values.js';
+import { cookieValue } from '../../core/request-values.js';
 import { TAG_PATTERN } from '../../core/lanes/tag.js';
 import { families } from '../../sidecar/gateway/annotations/families.js';
 import { PREFIXES, readAnnotations } from '../../sidecar/gateway/annotations/read-annotations.js';

@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterEach, expect, test } from 'vitest';
-import { lookUp } from '../../sidecar/plugins/credential-sources.js';
+import { lookUp } from '../../sidecar/plugins/runtime/credential-sources.js';
 import { echoServer, send } from '../support/http.js';
 import { asYaml, ingress, Mesh, plugin } from '../support/mesh.js';
 import { LocalMesh } from '../support/in-process.js';

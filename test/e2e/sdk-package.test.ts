@@ -34,7 +34,7 @@ test('lanemesh/sdk loads only itself, core/lanes and the OpenTelemetry API', asy
   const { stdout } = await node(writeProject(scope.folder(), { 'hook.js': hook, 'main.js': program }), 'main.js');
   const loaded = stdout.trim().split('\n');
   expect(loaded).toContainEqual(expect.stringContaining('dist/sdk/lane-context.js'));
-  const allowed = /^node:|dist\/sdk\/[\w-]+\.js$|dist\/core\/lanes\/|@opentelemetry\/api\//;
+  const allowed = /^node:|dist\/sdk\/[\w-]+\.js$|dist\/core\/(?:lanes\/|request-values)|@opentelemetry\/api\//;
   expect(loaded.filter((file) => !allowed.test(file))).toEqual([]);
 });
 

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFailed, onTestFinished, test } from 'vitest';
 import { pluginSchema } from '../../core/lanes/resources.js';
 import { splice } from '../../sidecar/proxy/splice.js';
-import { startJaeger } from '../servers/jaeger.js';
+import { startJaeger } from '../../scripts/servers/jaeger.js';
 import { startKafka } from '../servers/kafka.js';
 import { startKubernetes } from '../servers/kubernetes.js';
 import { laneOf, manifestOf } from '../support/lane-objects.js';

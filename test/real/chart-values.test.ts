@@ -2,10 +2,10 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { parseAllDocuments, stringify } from 'yaml';
-import { readWordFile } from '../../sidecar/plugins/ai-data-masking/deny-list.js';
-import { readSettings } from '../../sidecar/plugins/settings.js';
-import { kubernetesTools } from '../servers/kubernetes-binaries.js';
-import { runProgram } from '../servers/program.js';
+import { readWordFile } from '../../sidecar/plugins/builtin/ai-data-masking/deny-list.js';
+import { readSettings } from '../../sidecar/plugins/runtime/settings.js';
+import { kubernetesTools } from '../../scripts/servers/kubernetes-binaries.js';
+import { runProgram } from '../../scripts/servers/program.js';
 import { root, Scope } from '../support/processes.js';
 
 const scope = new Scope();

@@ -3,11 +3,11 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:f
 import { basename, join, resolve } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { IMAGE } from '../../injector/plan.js';
-import { cached } from '../servers/cache.js';
+import { cached } from '../../scripts/servers/cache.js';
 import { prepareContainer } from '../servers/kubernetes-container.js';
-import { createNetwork } from '../servers/network.js';
-import { runProgram } from '../servers/program.js';
-import { springJars } from '../servers/spring.js';
+import { createNetwork } from '../../scripts/servers/network.js';
+import { runProgram } from '../../scripts/servers/program.js';
+import { springJars } from '../../scripts/servers/spring.js';
 import { root, Scope } from '../support/processes.js';
 
 const scope = new Scope();

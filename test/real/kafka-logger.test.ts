@@ -1,7 +1,7 @@
 import { Kafka, logLevel } from 'kafkajs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { startKafka } from '../servers/kafka.js';
-import { freePort, loopback } from '../servers/loopback.js';
+import { freePort, loopback } from '../../scripts/servers/loopback.js';
 import { authority } from '../support/certificates.js';
 import { echoServer, inParallel, metricSum } from '../support/http.js';
 import { pluginOf, servePlugins } from '../support/plugins.js';

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { connect } from 'node:tls';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { selfSigned } from '../../controller/self-signed.js';
+import { selfSigned } from '../../controller/operator/self-signed.js';
 import { openStore } from '../../core/store/open-store.js';
 import { plainFile, renderChart } from '../../scripts/render-chart.js';
 import { send } from '../support/http.js';

@@ -1,10 +1,10 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { jaegerBinary } from '../servers/jaeger.js';
-import { kubernetesTools } from '../servers/kubernetes-binaries.js';
-import { requireTool, runProgram } from '../servers/program.js';
-import { LIGHT_JVM, springJars } from '../servers/spring.js';
+import { jaegerBinary } from '../../scripts/servers/jaeger.js';
+import { kubernetesTools } from '../../scripts/servers/kubernetes-binaries.js';
+import { requireTool, runProgram } from '../../scripts/servers/program.js';
+import { LIGHT_JVM, springJars } from '../../scripts/servers/spring.js';
 import { manifestOf } from '../support/lane-objects.js';
 import { root, Scope } from '../support/processes.js';
 import { eventually, programImage, startCluster, SYSTEM, until } from './kubernetes/cluster.js';

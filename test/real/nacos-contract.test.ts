@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { startNacos } from '../servers/nacos.js';
+import { startNacos } from '../../scripts/servers/nacos.js';
 import { inNewGroups, nacosClient, withOptions } from '../support/nacos.js';
 import { Scope } from '../support/processes.js';
 import { instance, laneGroup, storeContract, storesIn } from '../support/store-contract.js';

@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, onTestFinished, test } from 'vitest';
-import { startNacos } from '../servers/nacos.js';
+import { startNacos } from '../../scripts/servers/nacos.js';
 import { metricSum, send } from '../support/http.js';
 import { chainOf, ingress, lane, laneGroup, Mesh, onHeader } from '../support/mesh.js';
 import { nacosClient } from '../support/nacos.js';

@@ -5,8 +5,8 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { createNetwork } from '../servers/network.js';
-import { runProgram, startProgram } from '../servers/program.js';
+import { createNetwork } from '../../scripts/servers/network.js';
+import { runProgram, startProgram } from '../../scripts/servers/program.js';
 
 const machineLinks = () => runProgram('ip', ['-brief', 'link']);
 let linksBefore, network, a, b;

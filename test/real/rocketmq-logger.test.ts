@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
-import { Connection } from '../../sidecar/plugins/rocketmq-logger/connection.js';
-import { freePort } from '../servers/loopback.js';
-import { runProgram } from '../servers/program.js';
+import { Connection } from '../../sidecar/plugins/builtin/rocketmq-logger/connection.js';
+import { freePort } from '../../scripts/servers/loopback.js';
+import { runProgram } from '../../scripts/servers/program.js';
 import { startRocketmq } from '../servers/rocketmq.js';
 import { echoServer, inParallel, metricSum } from '../support/http.js';
 import { pluginOf, servePlugins } from '../support/plugins.js';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { findTraces, flatten, rootsOf } from '../../scripts/spring-demo/traces.js';
-import { startJaeger } from '../servers/jaeger.js';
-import { startNacos } from '../servers/nacos.js';
+import { startJaeger } from '../../scripts/servers/jaeger.js';
+import { startNacos } from '../../scripts/servers/nacos.js';
 import { inParallel } from '../support/http.js';
 import { root, Scope } from '../support/processes.js';
 

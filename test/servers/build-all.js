@@ -1,10 +1,10 @@
 // Fills the cache ahead of the tests, so that no build competes with a test or counts against its time limit.
-import { jaegerBinary } from './jaeger.js';
+import { jaegerBinary } from '../../scripts/servers/jaeger.js';
 import { kafkaClassPath } from './kafka.js';
-import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
-import { nacosBinary } from './nacos.js';
+import { kubernetesBinary, kubernetesTools } from '../../scripts/servers/kubernetes-binaries.js';
+import { nacosBinary } from '../../scripts/servers/nacos.js';
 import { rocketmqClassPath } from './rocketmq.js';
-import { springJars } from './spring.js';
+import { springJars } from '../../scripts/servers/spring.js';
 
 // In turn, because they share micromamba's package cache.
 async function fetchKubernetes() {

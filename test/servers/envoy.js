@@ -1,7 +1,7 @@
 import { chmodSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { cached } from './cache.js';
-import { requireTool } from './program.js';
+import { cached } from '../../scripts/servers/cache.js';
+import { requireTool } from '../../scripts/servers/program.js';
 
 const VERSION = '1.40.2';
 

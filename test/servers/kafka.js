@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, loopback } from './loopback.js';
+import { freePort, loopback } from '../../scripts/servers/loopback.js';
 import { mavenClassPath } from './maven.js';
-import { requireTool, scratchFolder } from './program.js';
+import { requireTool, scratchFolder } from '../../scripts/servers/program.js';
 
 const VERSION = '4.4.0';
 

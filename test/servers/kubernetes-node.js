@@ -4,7 +4,7 @@ import { KubernetesApi } from '../../dist/core/kubernetes/api.js';
 import { WatchCache } from '../../dist/core/kubernetes/watch-cache.js';
 import { RunningPod } from './kubernetes-pod.js';
 import { serveServices } from './kubernetes-services.js';
-import { runProgram, scratchFolder } from './program.js';
+import { runProgram, scratchFolder } from '../../scripts/servers/program.js';
 
 const root = join(import.meta.dirname, '../..');
 

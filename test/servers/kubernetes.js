@@ -2,9 +2,9 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { get } from 'node:https';
 import { join } from 'node:path';
-import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
-import { freePort, loopback } from './loopback.js';
-import { answers, requireTool, runProgram, scratchFolder } from './program.js';
+import { kubernetesBinary, kubernetesTools } from '../../scripts/servers/kubernetes-binaries.js';
+import { freePort, loopback } from '../../scripts/servers/loopback.js';
+import { answers, requireTool, runProgram, scratchFolder } from '../../scripts/servers/program.js';
 
 const CONTROLLERS = 'deployment,replicaset,job,endpointslice,serviceaccount,garbagecollector,namespace'.split(',');
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cached } from './cache.js';
-import { requireTool } from './program.js';
+import { cached } from '../../scripts/servers/cache.js';
+import { requireTool } from '../../scripts/servers/program.js';
 
 function pomOf(name, artifacts) {
   const dependencies = artifacts.map((coordinates) => {

@@ -1,5 +1,5 @@
-import { freePort, loopback } from './loopback.js';
-import { requireTool, scratchFolder } from './program.js';
+import { freePort, loopback } from '../../scripts/servers/loopback.js';
+import { requireTool, scratchFolder } from '../../scripts/servers/program.js';
 
 /** Starts the system's Redis, with nothing saved. After `kill`, `restart` brings it back empty on the same port. */
 export async function startRedis({ password = undefined, args = [] } = {}) {

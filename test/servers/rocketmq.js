@@ -3,10 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { freePort } from './loopback.js';
+import { freePort } from '../../scripts/servers/loopback.js';
 import { mavenClassPath } from './maven.js';
-import { createNamespace } from './namespace.js';
-import { requireTool, scratchFolder } from './program.js';
+import { createNamespace } from '../../scripts/servers/namespace.js';
+import { requireTool, scratchFolder } from '../../scripts/servers/program.js';
 
 const VERSION = '5.3.3';
 

@@ -1,5 +1,5 @@
 import { chromium } from 'playwright-core';
-import { requireTool } from '../servers/program.js';
+import { requireTool } from '../../scripts/servers/program.js';
 
 /**
  * Starts the system's Chromium, headless. Resolves to a Playwright `Browser`; `close()` ends it.

@@ -2,7 +2,7 @@ import { expect } from 'vitest';
 import { laneGroupSchema, laneSchema } from '../../core/lanes/resources.js';
 import { setLogLevel } from '../../core/log.js';
 import { openStore } from '../../core/store/open-store.js';
-import { Sidecar } from '../../sidecar/mesh/sidecar.js';
+import { Sidecar } from '../../sidecar/workload/sidecar.js';
 import { eventually } from './eventually.js';
 
 setLogLevel('error');

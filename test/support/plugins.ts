@@ -1,11 +1,11 @@
 import { pluginSchema } from '../../core/lanes/resources.js';
 import { setLogLevel } from '../../core/log.js';
-import { PluginHost } from '../../sidecar/plugins/host.js';
-import { settingsSchema } from '../../sidecar/plugins/settings.js';
+import { PluginHost } from '../../sidecar/plugins/runtime/host.js';
+import { settingsSchema } from '../../sidecar/plugins/runtime/settings.js';
 import { Listener } from '../../sidecar/proxy/listener.js';
 import { Failure } from '../../sidecar/proxy/failure.js';
 import { claimedLane } from '../../sidecar/routing/carriers.js';
-import { FixedDestination } from '../../sidecar/routing/destination.js';
+import { FixedUpstream } from '../../sidecar/routing/upstream.js';
 import { Endpoint } from '../../sidecar/routing/endpoint.js';
 import { Flow } from '../../sidecar/routing/flow.js';
 import { forward } from '../../sidecar/routing/forward.js';
@@ -44,7 +44,7 @@ export async function servePlugins(scope, plugins, options = {}) {
   };
 
   const upstreamPort = typeof upstream === 'number' ? upstream : await scope.listen(upstream);
-  const destination = new FixedDestination(
+  const destination = new FixedUpstream(
     new Endpoint({ host: '127.0.0.1', port: upstreamPort, tag: '', weight: 1 }),
     (cause) => new Failure(503, 'unreachable', cause),
   );

@@ -1,6 +1,6 @@
-import { Picture } from '../../controller/figures/picture.js';
-import { Tally } from '../../controller/figures/tally.js';
-import { RolloutEngine } from '../../controller/rollout/engine.js';
+import { Picture } from '../../controller/release/metrics/picture.js';
+import { Tally } from '../../controller/release/metrics/tally.js';
+import { RolloutEngine } from '../../controller/release/rollouts/engine.js';
 import { laneInForce, stateOf } from '../../core/lanes/rollout-state.js';
 import { setLogLevel } from '../../core/log.js';
 import { groupOf, laneOf } from './lane-objects.js';

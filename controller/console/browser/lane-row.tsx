@@ -1,4 +1,4 @@
-import { durationMs } from '../../../core/lanes/duration.js';
+import { durationMs } from '../../../core/schema/duration.js';
 import type { GroupView, LaneView, RolloutView, Traffic } from '../views.js';
 import { change, useAction } from './client.js';
 import { Problem, Switch } from './controls.js';

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { cookieValue } from '../../../core/lanes/request-values.js';
+import { cookieValue } from '../../../core/request-values.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
 import { byHash } from '../../routing/balancer.js';
 import type { Balancer } from '../../routing/balancer.js';
-import type { Flow, Stage } from '../../routing/flow.js';
+import { Slot } from '../../routing/flow.js';
+import type { Stage } from '../../routing/flow.js';
 import { schemeOf } from '../forwarded.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
@@ -53,9 +54,9 @@ export const affinity = defineFamily({
   },
 });
 
-const sessions = new WeakMap<Flow, string>();
+const sessionId = new Slot<string>({ inherited: true });
 
-export const bySession: Balancer = (candidates, flow) => byHash(candidates, sessions.get(flow) ?? '');
+export const bySession: Balancer = (candidates, flow) => byHash(candidates, flow.get(sessionId) ?? '');
 
 export function keepSession({ name, attributes, secure }: SettingsOf<typeof affinity>): Stage {
   return (next) => (flow) => {
@@ -65,7 +66,7 @@ export function keepSession({ name, attributes, secure }: SettingsOf<typeof affi
       const cookie = `${name}=${session}; ${attributes}${secure || schemeOf(flow) === 'https' ? '; Secure' : ''}`;
       new HeadFilter(flow.exchange, ({ headers }) => headers.append('Set-Cookie', cookie));
     }
-    sessions.set(flow, session);
+    flow.set(sessionId, session);
     next(flow);
   };
 }

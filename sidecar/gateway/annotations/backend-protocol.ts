@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { checkServerIdentity, createSecureContext } from 'node:tls';
 import type { ConnectionOptions } from 'node:tls';
 import { messageOf } from '../../../core/log.js';
-import type { UpstreamProtocol } from '../../proxy/origin.js';
+import type { UpstreamProtocol } from '../../proxy/connection-pool.js';
 import { remembered } from '../sources/objects.js';
 import type { SecretData } from '../sources/objects.js';
 import { authorityIn } from '../tls/secrets.js';

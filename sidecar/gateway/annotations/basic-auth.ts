@@ -1,4 +1,4 @@
-import { quoted } from '../../../core/lanes/field-problem.js';
+import { quoted } from '../../../core/schema/field-problem.js';
 import { Failure } from '../../proxy/failure.js';
 import type { Stage } from '../../routing/flow.js';
 import { whenKnown } from '../awaiting.js';

@@ -1,4 +1,4 @@
-import { cookieValue, queryValue } from '../../../core/lanes/request-values.js';
+import { cookieValue, queryValue } from '../../../core/request-values.js';
 import type { RequestHead } from '../../proxy/message.js';
 import type { Handler } from '../../routing/flow.js';
 import { compilePattern } from '../pattern.js';

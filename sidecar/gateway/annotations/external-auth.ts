@@ -5,8 +5,8 @@ import { Failure, reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
 import type { Flow, Stage } from '../../routing/flow.js';
-import { vouchFor } from '../../routing/identity.js';
-import type { Field } from '../../routing/identity.js';
+import { vouchFor } from '../../routing/vouched.js';
+import type { Field } from '../../routing/vouched.js';
 import { dashed } from '../../routing/underscores.js';
 import { whenKnown } from '../awaiting.js';
 import { schemeOf } from '../forwarded.js';
@@ -115,7 +115,7 @@ export function askAuthService(settings: Settings): Stage {
 
       if (status >= 200 && status < 300) {
         const fields = copied.flatMap((name) => valuesOf(headers, name).map((value): Field => [name, value]));
-        vouchFor(exchange, copied, fields);
+        vouchFor(flow, copied, fields);
         next(flow);
       } else if (status === 401 && signIn) {
         reply(exchange, 302, Headers.from({ location: signInUrl(flow, signIn, returnParameter) }));

@@ -2,8 +2,7 @@ import { PassThrough } from 'node:stream';
 import type { Duplex } from 'node:stream';
 import { Exchange } from '../../proxy/exchange.js';
 import { RequestBody } from '../../proxy/request-body.js';
-import { Flow } from '../../routing/flow.js';
-import type { Handler, Stage } from '../../routing/flow.js';
+import type { Flow, Handler, Stage } from '../../routing/flow.js';
 import { defineFamily, key } from './family.js';
 import type { SettingsOf } from './family.js';
 import { decimal, serviceName } from './values.js';
@@ -56,8 +55,8 @@ class Copy extends Exchange {
 export function mirrorTo({ share }: SettingsOf<typeof mirror>, toMirror: Handler): Stage {
   let underWay = 0;
 
-  const copy = ({ exchange, lane, client }: Flow) => {
-    const { request, body, peer } = exchange;
+  const copy = (flow: Flow) => {
+    const { request, body, peer } = flow.exchange;
     const twin = new Copy({ ...request, headers: request.headers.clone() }, undefined, peer);
     twin.request.headers.delete('expect');
     const timer = setTimeout(() => twin.drop(), TIMEOUT_MS).unref();
@@ -66,7 +65,8 @@ export function mirrorTo({ share }: SettingsOf<typeof mirror>, toMirror: Handler
       underWay--;
       clearTimeout(timer);
     });
-    const send = () => toMirror(Object.assign(new Flow(twin, 'gateway'), { lane, client }));
+    const fork = flow.fork(twin);
+    const send = () => toMirror(fork);
     if (!body) {
       send();
       return;

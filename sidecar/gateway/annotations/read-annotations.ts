@@ -1,5 +1,5 @@
-import type { FieldPath, FieldProblem } from '../../../core/lanes/field-problem.js';
-import { likelyWord } from '../../../core/lanes/likely-word.js';
+import type { FieldPath, FieldProblem } from '../../../core/schema/field-problem.js';
+import { likelyWord } from '../../../core/schema/likely-word.js';
 import { messageOf } from '../../../core/log.js';
 import { families, familyNames } from './families.js';
 import type { FamilyName, Settings } from './families.js';

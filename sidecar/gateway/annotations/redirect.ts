@@ -1,4 +1,4 @@
-import { hostOf } from '../../../core/lanes/request-values.js';
+import { hostOf } from '../../../core/request-values.js';
 import { reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import type { Flow, Stage } from '../../routing/flow.js';

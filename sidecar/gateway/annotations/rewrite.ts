@@ -1,4 +1,4 @@
-import { pathOf } from '../../../core/lanes/request-values.js';
+import { pathOf } from '../../../core/request-values.js';
 import { Failure } from '../../proxy/failure.js';
 import { AUTHORITY } from '../../proxy/message.js';
 import type { Flow, Stage } from '../../routing/flow.js';

@@ -1,6 +1,6 @@
 import { Failure } from '../../proxy/failure.js';
 import type { Stage } from '../../routing/flow.js';
-import { AddressRanges } from '../address-ranges.js';
+import { AddressRanges } from '../../../core/address-ranges.js';
 import { defineFamily, key } from './family.js';
 import type { ValueType } from './values.js';
 

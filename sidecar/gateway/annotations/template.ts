@@ -1,4 +1,4 @@
-import { cookieValue, hostOf, pathOf, queryValue } from '../../../core/lanes/request-values.js';
+import { cookieValue, hostOf, pathOf, queryValue } from '../../../core/request-values.js';
 import type { Flow } from '../../routing/flow.js';
 import { schemeOf } from '../forwarded.js';
 import { refuse } from './values.js';

@@ -1,5 +1,6 @@
-import { quoted } from '../../../core/lanes/field-problem.js';
-import { didYouMean } from '../../../core/lanes/likely-word.js';
+import { quoted } from '../../../core/schema/field-problem.js';
+import { LONGEST_TIMER_MS, parseDuration } from '../../../core/schema/duration.js';
+import { didYouMean } from '../../../core/schema/likely-word.js';
 import { isToken } from '../../proxy/headers.js';
 
 /** A kind of annotation value: what the reference page calls it, and how to read it. */
@@ -54,15 +55,13 @@ export function decimal(max = 1e9): ValueType<number> {
 }
 
 /** What `setTimeout` can count. */
-const LONGEST_MS = 2 ** 31 - 1;
-const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 /** In milliseconds. Zero, which sets no limit, is undefined. */
 export const duration: ValueType<number | undefined> = {
   name: 'seconds, or a time such as `500ms`',
   parse(given) {
-    const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(given) ?? refuse(given, 'a number of seconds');
-    return Math.min(Math.ceil(Number(amount) * UNIT_MS[unit as 's']), LONGEST_MS) || undefined;
+    const ms = parseDuration(given) ?? refuse(given, 'a number of seconds');
+    return Math.min(Math.ceil(ms), LONGEST_TIMER_MS) || undefined;
   },
 };
 

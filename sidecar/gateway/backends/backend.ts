@@ -6,12 +6,12 @@ import type { Flow, Handler, Stage } from '../../routing/flow.js';
 import { forward } from '../../routing/forward.js';
 import type { ForwardPolicy } from '../../routing/forward.js';
 import { enterLane } from '../../routing/lane-entry.js';
-import { Target } from '../../routing/target.js';
+import { ServiceUpstream } from '../../routing/service-upstream.js';
 import { bySession } from '../annotations/affinity.js';
 import type { Settings } from '../annotations/families.js';
 import { inSubset } from '../annotations/subset.js';
 import type { ServiceName } from '../annotations/values.js';
-import type { Upstream } from './upstream.js';
+import type { Resolver } from './resolver.js';
 
 /** An upstream as one route uses it: which of its instances, and by what policy. */
 export class Backend {
@@ -19,11 +19,11 @@ export class Backend {
   readonly name: string;
   /** A canary may differ from its main route only in its rewrites or header rules, and caches must tell them apart. */
   private readonly nameForFlows: string;
-  private narrowed: { whole: Target; part: Target } | undefined = undefined;
+  private narrowed: { whole: ServiceUpstream; part: ServiceUpstream } | undefined = undefined;
   private readonly narrows: boolean;
 
   constructor(
-    readonly upstream: Upstream,
+    readonly upstream: Resolver,
     { namespace, name, port }: ServiceName,
     readonly settings: Settings,
     /** The canary Ingress that it is for, as `namespace/name`. */
@@ -36,7 +36,7 @@ export class Backend {
     this.narrows = canary !== undefined || subset !== undefined;
   }
 
-  get target(): Target {
+  get target(): ServiceUpstream {
     const whole = this.upstream.target;
     if (!this.narrows) return whole;
     if (this.narrowed?.whole !== whole) this.narrowed = { whole, part: this.narrow(whole) };
@@ -70,7 +70,7 @@ export class Backend {
     };
   }
 
-  private narrow(whole: Target): Target {
+  private narrow(whole: ServiceUpstream): ServiceUpstream {
     const { subset } = this.settings;
     const all = whole.endpoints;
     const chosen = all.filter(
@@ -81,6 +81,6 @@ export class Backend {
     // A subset that has emptied must not hand its requests to whichever tag is left.
     const baseTag = tags.size === 1 && (!subset || chosen.length > 0) ? [...tags][0] : '';
     const { namespace, service, lanes } = whole;
-    return new Target({ namespace, service, lanes, endpoints, baseTag }, whole);
+    return new ServiceUpstream({ namespace, service, lanes, endpoints, baseTag }, whole);
   }
 }

@@ -1,6 +1,6 @@
 import { objectKey } from '../../../core/kubernetes/objects.js';
-import { isMapping } from '../../../core/lanes/field-problem.js';
-import type { FieldProblem } from '../../../core/lanes/field-problem.js';
+import { isMapping } from '../../../core/schema/field-problem.js';
+import type { FieldProblem } from '../../../core/schema/field-problem.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
 import type { SecretName } from '../annotations/values.js';
 

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { objectKey } from '../../../core/kubernetes/objects.js';
-import { isMapping } from '../../../core/lanes/field-problem.js';
-import type { FieldPath, FieldProblem } from '../../../core/lanes/field-problem.js';
+import { isMapping } from '../../../core/schema/field-problem.js';
+import type { FieldPath, FieldProblem } from '../../../core/schema/field-problem.js';
 import { decode } from '../../../core/manifests/decode.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
 import { parseManifests } from '../../../core/manifests/parse-manifests.js';

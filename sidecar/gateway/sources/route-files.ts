@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { objectKey } from '../../../core/kubernetes/objects.js';
-import type { FieldProblem } from '../../../core/lanes/field-problem.js';
+import type { FieldProblem } from '../../../core/schema/field-problem.js';
 import { log, messageOf } from '../../../core/log.js';
 import { formatProblem } from '../../../core/manifests/problem.js';
 import { watchFolders } from '../../../core/store/watch-folders.js';

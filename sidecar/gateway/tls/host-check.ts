@@ -1,8 +1,8 @@
 import type { TLSSocket } from 'node:tls';
 import { Failure } from '../../proxy/failure.js';
 import type { Flow, Stage } from '../../routing/flow.js';
-import { vouchFor } from '../../routing/identity.js';
-import type { Field } from '../../routing/identity.js';
+import { vouchFor } from '../../routing/vouched.js';
+import type { Field } from '../../routing/vouched.js';
 import type { Site } from '../route.js';
 import type { Objects } from '../sources/objects.js';
 import { readAuthority } from './secrets.js';
@@ -82,7 +82,7 @@ export function checkClientCertificate(site: Site, objects: Objects): Stage | un
     const fields: Field[] = [['ssl-client-verify', client ? 'SUCCESS' : 'NONE']];
     if (client) fields.push(['ssl-client-subject-dn', client.subject], ['ssl-client-issuer-dn', client.issuer]);
     if (client && passOn) fields.push(['ssl-client-cert', client.pem]);
-    vouchFor(flow.exchange, CLIENT_HEADERS, fields);
+    vouchFor(flow, CLIENT_HEADERS, fields);
     next(flow);
   };
 }

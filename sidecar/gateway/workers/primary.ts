@@ -3,7 +3,7 @@ import type { Worker } from 'node:cluster';
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { log } from '../../../core/log.js';
-import type { Purge } from '../../plugins/cache/purge.js';
+import type { Purge } from '../../plugins/kit/cache/purge.js';
 import { Metrics } from '../../telemetry/metrics.js';
 import { LocalCounters } from '../limits/counters.js';
 import type { Rate, Release } from '../limits/counters.js';

@@ -1,4 +1,4 @@
-import type { Purge } from '../../plugins/cache/purge.js';
+import type { Purge } from '../../plugins/kit/cache/purge.js';
 
 const MAX_GROUPS = 10_000;
 

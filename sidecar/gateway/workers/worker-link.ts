@@ -1,7 +1,7 @@
 import cluster from 'node:cluster';
-import { text } from '../../admin.js';
-import type { DataPlane } from '../../data-plane.js';
-import { purgeHere, purges } from '../../plugins/cache/purge.js';
+import { text } from '../../telemetry/admin.js';
+import type { DataPlane } from '../../data-plane/data-plane.js';
+import { purgeHere, purges } from '../../plugins/kit/cache/purge.js';
 import type { Counters } from '../limits/counters.js';
 import { Channel } from './channel.js';
 

@@ -6,7 +6,7 @@ import { dial } from '../dial.js';
 import { Failure } from '../failure.js';
 import { isToken } from '../headers.js';
 import type { RequestHead } from '../message.js';
-import type { OriginOptions } from '../origin.js';
+import type { PoolOptions } from '../connection-pool.js';
 import type { RequestBody } from '../request-body.js';
 import { startSweeping, stopSweeping, SWEEP_MS } from '../sweeper.js';
 import type { Sweepable } from '../sweeper.js';
@@ -33,7 +33,7 @@ export class Http1Pool implements Keeper, Sweepable {
 
   constructor(
     private readonly address: Address,
-    private readonly options: OriginOptions,
+    private readonly options: PoolOptions,
   ) {
     this.authority = formatAddress(address);
     this.idleLimitMs = options.idleTimeoutMs ?? IDLE_TIMEOUT_MS;

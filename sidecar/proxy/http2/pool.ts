@@ -2,7 +2,7 @@ import type { ClientHttp2Session, Settings } from 'node:http2';
 import { formatAddress } from '../../../core/address.js';
 import type { Address } from '../../../core/address.js';
 import { dial } from '../dial.js';
-import type { OriginOptions } from '../origin.js';
+import type { PoolOptions } from '../connection-pool.js';
 import { startSweeping, stopSweeping, SWEEP_MS } from '../sweeper.js';
 import type { Sweepable } from '../sweeper.js';
 import { SESSION_WINDOW, sessionOptions } from './fields.js';
@@ -38,7 +38,7 @@ export class Http2Pool implements Sweepable {
 
   constructor(
     private readonly address: Address,
-    private readonly options: OriginOptions,
+    private readonly options: PoolOptions,
   ) {
     this.authority = formatAddress(address);
     this.maxRequests = options.maxRequestsPerConnection ?? MAX_REQUESTS;

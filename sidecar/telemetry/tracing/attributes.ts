@@ -1,7 +1,7 @@
 // Span names and attributes, by OpenTelemetry's semantic conventions for HTTP and RPC.
 import type { Attributes } from '@opentelemetry/api';
 import { parseAddress } from '../../../core/address.js';
-import { pathOf } from '../../../core/lanes/request-values.js';
+import { pathOf } from '../../../core/request-values.js';
 import type { Exchange } from '../../proxy/exchange.js';
 import { isGrpc } from '../../proxy/message.js';
 import type { RequestHead } from '../../proxy/message.js';
@@ -56,7 +56,7 @@ export function clientAttributes(request: RequestHead, endpoint: Endpoint, earli
   attributes['server.address'] = endpoint.spec.host;
   attributes['server.port'] = endpoint.spec.port;
   if (isGrpc(request)) return attributes;
-  attributes['url.full'] = `${endpoint.origin.options.tls ? 'https' : 'http'}://${endpoint.address}${pathIn(request)}`;
+  attributes['url.full'] = `${endpoint.pool.options.tls ? 'https' : 'http'}://${endpoint.address}${pathIn(request)}`;
   if (earlierAttempts > 0) attributes['http.request.resend_count'] = earlierAttempts;
   return attributes;
 }

@@ -8,7 +8,7 @@ import type { ResponseHead } from '../../proxy/message.js';
 import type { Catalog } from '../../routing/catalog.js';
 import type { Endpoint } from '../../routing/endpoint.js';
 import type { AttemptWatcher, Flow } from '../../routing/flow.js';
-import { grpcStatus, isError, servingTag } from '../verdict.js';
+import { grpcStatus, isError, servingTag } from '../../routing/verdict.js';
 import { clientAttributes, grpcCodeName, spanName } from './attributes.js';
 import { traceparentOf } from './traceparent.js';
 

@@ -1,0 +1,117 @@
+import { once, setMaxListeners } from 'node:events';
+import { createServer } from 'node:http';
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatAddress } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import type { Admit } from '../../core/kubernetes/admission.js';
+import type { KubernetesApi } from '../../core/kubernetes/api.js';
+import { EventRecorder } from '../../core/kubernetes/events.js';
+import { LeaderElection } from '../../core/kubernetes/leader-election.js';
+import { explainListenError } from '../../core/listen-error.js';
+import { log } from '../../core/log.js';
+import type { PluginCheck } from '../../core/manifests/resource-set.js';
+import type { Store } from '../../core/store/store.js';
+import { admitResource } from './admit-resource.js';
+import { Certificates } from './certificates.js';
+import { serveClusterConsole } from './cluster-console.js';
+import type { ClusterConsoleOptions } from './cluster-console.js';
+import { Monitor } from '../release/metrics/monitor.js';
+import { Publisher } from './publisher.js';
+import type { ControllerContext } from './publisher.js';
+import { RolloutEngine } from '../release/rollouts/engine.js';
+import { StorePicture } from './store-picture.js';
+import { createWebhookServer } from './webhook-server.js';
+
+export interface ControllerOptions {
+  api: KubernetesApi;
+  store: Store;
+  /** Where the controller's own objects are. */
+  namespace: string;
+  /** Of its Service, Secret, Lease and webhook configurations. */
+  name: string;
+  webhook: Address;
+  admin: Address;
+  externalCertificate: boolean;
+  leaseSeconds: number;
+  /** How long the webhooks stay open after the signal to stop, until the Service no longer leads here. */
+  drainDelayMs: number;
+  scrapeIntervalMs: number;
+  console?: ClusterConsoleOptions;
+  /** These two live in folders that the controller may not import. */
+  admitPod: Admit;
+  checkPlugin?: PluginCheck;
+}
+
+async function listen(flag: string, server: Server, address: Address): Promise<string> {
+  await once(server.listen(address.port, address.host || undefined), 'listening').catch(
+    explainListenError(flag, address),
+  );
+  const bound = server.address() as AddressInfo;
+  return formatAddress({ host: bound.address, port: bound.port });
+}
+
+/** Runs on the leader alone. Everything started here stops when `term` aborts. */
+function lead(context: ControllerContext, term: AbortSignal): void {
+  setMaxListeners(0, term);
+  new Publisher(context, term);
+}
+
+/** Starts what every replica runs, and stands for leader. Resolves to the function that stops it all. */
+export async function startController(options: ControllerOptions): Promise<() => Promise<void>> {
+  const { api, store, namespace, name, checkPlugin, leaseSeconds } = options;
+  const stopped = new AbortController();
+  const picture = new StorePicture();
+  const context = { api, store, picture, checkPlugin, events: new EventRecorder(api, 'lanemesh-controller') };
+
+  // Not awaited: the webhooks need no store, and pods must be admitted while it is away.
+  const monitor = new Monitor(store, options.scrapeIntervalMs, picture);
+  const engine = new RolloutEngine(store, picture);
+  monitor.onRound((round) => (election.leading ? engine.onRound(round) : engine.rest()));
+  if (options.console)
+    void serveClusterConsole({ ...options.console, monitor, engine }, api, namespace, stopped.signal);
+
+  const webhooks = createWebhookServer(
+    new Map([
+      ['/inject', options.admitPod],
+      ['/validate', admitResource(api, checkPlugin)],
+    ]),
+  );
+  const certificates = new Certificates(
+    api,
+    { namespace, name, external: options.externalCertificate, serve: (pair) => webhooks.setSecureContext(pair) },
+    stopped.signal,
+  );
+  const election = new LeaderElection(api, { namespace, name, leaseSeconds, lead: (term) => lead(context, term) });
+
+  const gauge = (metric: string, help: string, value: boolean) =>
+    `# HELP ${metric} ${help}\n# TYPE ${metric} gauge\n${metric} ${Number(value)}\n`;
+  const admin = createServer(({ url }, response) => {
+    const answer = (status: number, body: string) =>
+      response.writeHead(status, { 'content-type': 'text/plain' }).end(body);
+    if (url === '/metrics') {
+      const leader = gauge('lanemesh_controller_leader', 'Whether this replica publishes.', election.leading);
+      answer(200, leader + gauge('lanemesh_store_connected', 'Whether the store can be reached.', store.connected));
+    } else if (url === '/readyz' && !certificates.ready) answer(503, 'waiting for a certificate\n');
+    else if (url === '/readyz' || url === '/healthz') answer(200, 'ok\n');
+    else answer(404, 'the admin port serves /healthz, /readyz and /metrics\n');
+  });
+
+  log.info('listening', {
+    webhook: await listen('--webhook', webhooks, options.webhook),
+    admin: await listen('--admin', admin, options.admin),
+  });
+
+  return async () => {
+    // The API server keeps connections, so it is told to make new ones, which lead to another replica.
+    webhooks.prependListener('request', (_, response) => response.setHeader('connection', 'close'));
+    await Promise.all([election.stop(), sleep(options.drainDelayMs)]);
+    stopped.abort();
+    admin.close().closeAllConnections();
+    await Promise.race([once(webhooks.close(), 'close'), sleep(options.drainDelayMs)]);
+    await monitor.close();
+    await store.close();
+    api.close();
+  };
+}

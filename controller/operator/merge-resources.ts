@@ -1,0 +1,23 @@
+import { resourceKey } from '../../core/lanes/resource-key.js';
+import type { Resource } from '../../core/lanes/resources.js';
+import type { CustomResource, Reading } from './custom-resources.js';
+
+export function keyOf({ kind, metadata: { namespace = 'default', name } }: CustomResource): string {
+  return resourceKey({ kind, metadata: { namespace, name } });
+}
+
+/**
+ * What the store should hold, given what it holds and what Kubernetes has. Resources from `lanemesh apply` stay, even
+ * against one of the same name; and one that has become invalid keeps its last good version.
+ */
+export function mergeResources(stored: readonly Resource[], readings: readonly Reading[]): Resource[] {
+  const before = new Map(stored.map((resource) => [resourceKey(resource), resource]));
+  const managed = readings.flatMap(({ object, resource }): Resource[] => {
+    const old = before.get(keyOf(object));
+    if (old && !old.metadata.managedBy) return [];
+    if (!resource) return old ? [old] : [];
+    return [{ ...resource, metadata: { ...resource.metadata, managedBy: 'kubernetes' } }];
+  });
+  managed.sort((a, b) => resourceKey(a).localeCompare(resourceKey(b)));
+  return [...stored.filter(({ metadata }) => !metadata.managedBy), ...managed];
+}

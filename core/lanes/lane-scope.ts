@@ -1,0 +1,22 @@
+import { hasPathPrefix, hostMatches } from '../request-values.js';
+import type { LaneRoute } from './resources.js';
+
+/** An exact host comes before a wildcard, and that before none; then the longer path comes first. */
+function bySpecificity(a: LaneRoute, b: LaneRoute): number {
+  const rank = ({ host }: LaneRoute) => (host === undefined ? 0 : host.startsWith('*') ? 1 : 2);
+  return rank(b) - rank(a) || (b.pathPrefix?.length ?? 0) - (a.pathPrefix?.length ?? 0);
+}
+
+/** A lane's routes in the order that they are tried, with hosts in lower case. */
+export function orderedRoutes<Route extends LaneRoute>(routes: readonly Route[]): Route[] {
+  return routes.map((route) => ({ ...route, host: route.host?.toLowerCase() })).sort(bySpecificity);
+}
+
+export function coversHost(route: LaneRoute, host: string): boolean {
+  return route.host === undefined || hostMatches(host, route.host);
+}
+
+/** The first of `orderedRoutes` that holds a request. */
+export function routeFor<Route extends LaneRoute>(routes: Route[], host: string, path: string): Route | undefined {
+  return routes.find((route) => coversHost(route, host) && hasPathPrefix(path, route.pathPrefix ?? '/'));
+}

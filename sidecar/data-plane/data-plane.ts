@@ -1,0 +1,141 @@
+import { formatAddress } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import { explainListenError } from '../../core/listen-error.js';
+import { log } from '../../core/log.js';
+import type { Store } from '../../core/store/store.js';
+import { Admin, json, text } from '../telemetry/admin.js';
+import { PluginLoader } from '../plugins/runtime/loader.js';
+import type { PluginOptions } from '../plugins/runtime/loader.js';
+import type { Listener } from '../proxy/listener.js';
+import type { Limits } from '../proxy/served.js';
+import { Catalog } from '../routing/catalog.js';
+import type { Observer } from '../routing/flow.js';
+import { Metrics } from '../telemetry/metrics.js';
+import { requestMetrics } from '../telemetry/request-metrics.js';
+import { tracingSettings } from '../telemetry/tracing/settings.js';
+import type { Tracing } from '../telemetry/tracing/tracing.js';
+
+export interface DataPlaneOptions {
+  store: Store;
+  /** Where short service names are looked up. */
+  namespace: string;
+  /** The service that a sidecar stands in front of. A gateway has none. */
+  service?: string;
+  admin: Address;
+  accessLog: boolean;
+  limits: Partial<Limits>;
+  plugins?: PluginOptions;
+  /** How long listeners stay open after the signal to stop, for callers that have not heard yet. */
+  drainDelayMs: number;
+  /** The longest that stopping may take. */
+  drainTimeoutMs: number;
+}
+
+const SLOW_STORE_MS = 3000;
+
+/** What a sidecar and a gateway have in common: the store's picture, telemetry and the admin port. */
+export class DataPlane {
+  readonly catalog: Catalog;
+  readonly metrics = new Metrics();
+  readonly admin = new Admin();
+  readonly plugins: PluginLoader;
+  stopping = false;
+
+  private readonly observers: Observer[] = [];
+  private tracing: Tracing | undefined;
+  private started = false;
+  private awaited = 'the store';
+
+  /** `ready` gives true, or the reason why the process should get no traffic yet. */
+  constructor(
+    private readonly options: DataPlaneOptions,
+    ready: () => true | string,
+  ) {
+    const catalog = (this.catalog = new Catalog(options.namespace));
+    const { metrics, admin } = this;
+    this.plugins = new PluginLoader(options.plugins ?? {}, options.namespace, metrics);
+    this.observers.push(requestMetrics(metrics, () => catalog.lanes.tags));
+    metrics.gauge('lanemesh_store_connected', 'Whether the store can be reached.', [], () => [
+      [[], Number(options.store.connected)],
+    ]);
+    metrics.gauge('lanemesh_config_revision', 'A hash of the lanes and plugins in force.', [], () => [
+      [[], catalog.revision],
+    ]);
+    metrics.gauge('lanemesh_uptime_seconds', 'How long the process has run.', [], () => [[[], process.uptime()]]);
+
+    const verdict = (state: true | string) => (state === true ? text(200, 'ok') : text(503, state));
+    const started = () => this.started || `waiting for ${this.awaited}`;
+    admin.route('GET /healthz', 'anyone', () => verdict(true));
+    admin.route('GET /startupz', 'anyone', () => verdict(started()));
+    admin.route('GET /readyz', 'anyone', () =>
+      verdict(this.stopping ? 'stopping' : this.started ? ready() : started()),
+    );
+    admin.route('GET /metrics', 'anyone', () => ({
+      status: 200,
+      type: 'text/plain; version=0.0.4; charset=utf-8',
+      body: metrics.render(),
+    }));
+    admin.route('GET /plugins', 'loopback', () => json(this.plugins.status()));
+    admin.route('GET /config', 'loopback', () => json(catalog.dump()));
+  }
+
+  readonly observe: Observer = (flow) => {
+    for (const observer of this.observers) observer(flow);
+  };
+
+  /**
+   * Traffic is accepted only once the store has been read: until then every service would look like an outside host.
+   * `first` is waited for before the store, with the admin port open, so that a liveness probe passes meanwhile.
+   */
+  async start(
+    listeners: Record<string, [Listener, Address]>,
+    first?: { name: string; start(): Promise<void> },
+  ): Promise<void> {
+    const { store, admin, accessLog } = this.options;
+    const bound: Record<string, string> = {};
+    const listen = async (name: string, listener: Listener, address: Address) => {
+      bound[name] = formatAddress(await listener.listen(address).catch(explainListenError(`--${name}`, address)));
+    };
+
+    await this.plugins.start();
+    await listen('admin', this.admin.listener, admin);
+    if (accessLog) this.observers.push((await import('../telemetry/access-log.js')).accessLog(this.metrics));
+    await this.startTracing();
+    if (first) {
+      this.awaited = first.name;
+      await first.start();
+      this.awaited = 'the store';
+    }
+    const slow = setTimeout(() => log.warn('waiting for the store before accepting traffic'), SLOW_STORE_MS);
+    try {
+      await store.watch(this.catalog);
+    } finally {
+      clearTimeout(slow);
+    }
+    await this.catalog.compiled;
+
+    const entries = Object.entries(listeners);
+    for (const [name, [listener, address]] of entries) await listen(name, listener, address);
+    this.metrics.gauge('lanemesh_connections', 'Open client connections.', ['listener'], () =>
+      entries.map(([name, [listener]]) => [[name], listener.connections]),
+    );
+    this.started = true;
+    log.info('listening', bound);
+  }
+
+  async close(): Promise<void> {
+    await this.plugins.close();
+    await this.admin.listener.close(0);
+    await Promise.all([this.options.store.close(), this.tracing?.close()]);
+  }
+
+  private async startTracing(): Promise<void> {
+    const sampling = tracingSettings(process.env);
+    if (!sampling) return;
+    const { service } = this.options;
+    const { startTracing } = await import('../telemetry/tracing/tracing.js');
+    const name = service === undefined ? 'lanemesh-gateway' : `${service}-sidecar`;
+    this.tracing = startTracing(sampling, name, this.catalog, this.metrics);
+    this.observers.push(this.tracing.observe);
+  }
+}

@@ -1,0 +1,92 @@
+import { isMapping } from '../../../../core/schema/field-problem.js';
+import { hash } from '../../../../core/hash.js';
+import { cookieValue } from '../../../../core/request-values.js';
+import type { Headers } from '../../../proxy/headers.js';
+import { headerText } from '../../kit/variables.js';
+import type { FrontendGrayConfig } from './schema.js';
+
+export interface Deployment {
+  version: string;
+  backendVersion?: string | undefined;
+}
+
+function percentDecoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function cookieOrHeader(headers: Headers, name: string): string | undefined {
+  const bytes = cookieValue(headers.get('cookie'), name) || headers.get(name.toLowerCase());
+  return bytes ? percentDecoded(headerText(bytes)) : undefined;
+}
+
+/** A long number would be rounded into another user's id, so numbers are read as text. */
+const NUMBER_OR_STRING = /"(?:[^"\\]|\\.)*"?|(-?\d[\d.eE+-]*)/g;
+
+function fieldOf(json: string, path: string): string | undefined {
+  try {
+    const whole: unknown = JSON.parse(
+      json.replace(NUMBER_OR_STRING, (all, number?: string) => (number ? `"${number}"` : all)),
+    );
+    const step = (value: unknown, key: string) =>
+      isMapping(value) && Object.hasOwn(value, key) ? value[key] : undefined;
+    const found = step(whole, path) ?? path.split('.').reduce(step, whole);
+    return typeof found === 'string' && found !== '' ? found : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Says which version a user gets. */
+export class Audience {
+  readonly base: Deployment;
+  readonly enabled: FrontendGrayConfig['grayDeployments'];
+  readonly weighted: boolean;
+  private readonly rules;
+
+  /** `seed` keeps one release's users from being the first to get every other. */
+  constructor(
+    private readonly config: FrontendGrayConfig,
+    private readonly seed: number,
+  ) {
+    this.base = config.baseDeployment;
+    this.enabled = config.grayDeployments.filter(({ enabled }) => enabled);
+    this.weighted = this.enabled.some(({ weight }) => weight);
+    this.rules = this.enabled.flatMap((deployment) =>
+      config.rules
+        .filter(({ name }) => name === deployment.name)
+        .map((rule) => ({
+          deployment,
+          ids: new Set(rule.grayKeyValue),
+          tagKey: rule.grayTagKey,
+          tags: new Set(rule.grayTagValue),
+        })),
+    );
+  }
+
+  userId(headers: Headers): string | undefined {
+    const { grayKey, graySubKey } = this.config;
+    const value = grayKey === undefined ? undefined : cookieOrHeader(headers, grayKey);
+    return value === undefined || graySubKey === undefined ? value : fieldOf(value, graySubKey);
+  }
+
+  /** Every deployment whose rule takes the request, the winner first. */
+  byRule(headers: Headers, id: string | undefined): Deployment[] {
+    return this.rules
+      .filter(({ ids, tagKey, tags }) => {
+        const tag = tagKey === undefined ? undefined : cookieOrHeader(headers, tagKey);
+        return (id !== undefined && ids.has(id)) || (tag !== undefined && tags.has(tag));
+      })
+      .map(({ deployment }) => deployment);
+  }
+
+  /** Raising the last weight only adds users to it. */
+  byWeight(id: string | undefined): Deployment | undefined {
+    if (id === undefined || !this.weighted) return undefined;
+    let draw = (hash(id, this.seed) / 2 ** 32) * 100;
+    return this.enabled.find(({ weight = 0 }) => (draw -= weight) < 0);
+  }
+}

@@ -1,0 +1,13 @@
+import { logger } from '../../kit/logging/logger.js';
+import { definePlugin } from '../../kit/plugin.js';
+import { schema } from './schema.js';
+
+export const plugin = definePlugin({
+  schema,
+  async create(config, context) {
+    // Checking a config needs no client.
+    const { kafkaShipper } = await import('./shipper.js');
+    const shipper = { ...kafkaShipper(config), maxPending: config.producer_max_buffering };
+    return logger('kafka-logger', config, context, shipper);
+  },
+});

@@ -1,0 +1,52 @@
+import type { z } from 'zod';
+import type { FieldProblem } from '../../../core/schema/field-problem.js';
+import type { Plugin } from '../../../core/lanes/resources.js';
+import type { Flow, Handler } from '../../routing/flow.js';
+import type { Metrics } from '../../telemetry/metrics.js';
+import type { PluginSettings } from '../runtime/settings.js';
+
+/** What a plugin does. A phase that throws, or rejects, fails that one request: with its own status if it is a Failure. */
+export interface Phases {
+  /** Runs before the gateway picks a backend and a lane, so headers set here steer canary Ingresses. */
+  beforeRouting?(flow: Flow): void;
+  /**
+   * Runs when the lane and the backend are known. It does one of three things:
+   * - calls `next(flow)` once, perhaps after `readBody`, `replaceBody` or putting a `ResponseFilter` in place;
+   * - answers on `flow.exchange.response`, with `exchange.call` set if it wants to hear that the client left;
+   * - runs `next` any number of times through `subrequest`, and answers with what it learned.
+   *
+   * `flow.logFields` may be added to until the last `exchange.onDone` observer has run.
+   */
+  request?(flow: Flow, next: Handler): void | Promise<void>;
+  /** Runs when the plugin has been replaced or removed and its last request is done, or when the process stops. */
+  close?(): void | Promise<void>;
+}
+
+export interface PluginContext {
+  /** Of the Plugin resource. */
+  namespace: string;
+  name: string;
+  /** Declaring a metric again gives the same one, so counts outlive a reload. */
+  metrics: Metrics;
+  /** What the operator of this process decided. */
+  settings: PluginSettings;
+  /** `name` is `gateway`, or tells one service and tag from another. */
+  process: { name: string; stateDir?: string | undefined };
+  /** One value for all plugins of the process, made when it is first asked for and closed when the process stops. */
+  shared<Value extends object>(key: string, create: () => Value & { close?(): void | Promise<void> }): Value;
+}
+
+export interface PluginDefinition<Schema extends z.ZodType = z.ZodType> {
+  /** Checks `spec.config`, and is the source of the field table in the docs. */
+  schema: Schema;
+  /** Mistakes that come of where the Plugin is to run. Their paths start at the config. */
+  checkTargets?(config: z.output<Schema>, targets: Plugin['spec']['targets']): FieldProblem[];
+  /** Mistakes that keep a config out of the store, but that the plugin answers for itself if it is given one anyway. */
+  checkBeforeStoring?(config: z.output<Schema>): FieldProblem[];
+  /** Runs once for each version of the config and its credentials. It must not wait for the network. */
+  create(config: z.output<Schema>, context: PluginContext): Phases | Promise<Phases>;
+}
+
+export function definePlugin<Schema extends z.ZodType>(definition: PluginDefinition<Schema>): PluginDefinition<Schema> {
+  return definition;
+}

@@ -1,0 +1,52 @@
+import type { Address } from '../../core/address.js';
+import type { Call, Receiver } from './call.js';
+import type { DialOptions } from './dial.js';
+import type { ConnectionCap } from './http1/connection-cap.js';
+import { Http1Pool } from './http1/pool.js';
+import { Http2Call } from './http2/call.js';
+import { Http2Pool } from './http2/pool.js';
+import type { RequestHead } from './message.js';
+import type { RequestBody } from './request-body.js';
+
+export interface PoolOptions extends DialOptions {
+  /** How long an unused HTTP/1.1 connection is kept, unless the upstream shows that it allows less. */
+  idleTimeoutMs?: number;
+  /** Requests after which a connection is closed. */
+  maxRequestsPerConnection?: number;
+  /** Limits HTTP/1.1 connections, over all the pools that share it. */
+  cap?: ConnectionCap;
+}
+
+export type UpstreamProtocol = 'http1' | 'http2';
+
+/** The connections to one address, in either protocol. Unused connections close by themselves, so it needs no closing. */
+export class ConnectionPool {
+  private http1: Http1Pool | undefined = undefined;
+  private http2: Http2Pool | undefined = undefined;
+
+  constructor(
+    readonly address: Address,
+    readonly options: PoolOptions = {},
+  ) {}
+
+  /** The request's head is read when a connection is ready, which may be later: do not change it until then. */
+  call(protocol: UpstreamProtocol, request: RequestHead, body: RequestBody | undefined, receiver: Receiver): Call {
+    // An upgrade has no place in HTTP/2.
+    if (protocol === 'http1' || request.upgrade !== undefined) {
+      return (this.http1 ??= new Http1Pool(this.address, this.options)).call(request, body, receiver);
+    }
+    return new Http2Call((this.http2 ??= new Http2Pool(this.address, this.options)), request, body, receiver);
+  }
+
+  /** Sends no new call on a connection that is waiting for one. Calls under way go on. */
+  retire(): void {
+    this.http1?.retire();
+    this.http2?.retire();
+  }
+
+  /** Breaks every connection, and so fails every call. */
+  sever(): void {
+    this.http1?.sever();
+    this.http2?.sever();
+  }
+}

@@ -1,0 +1,132 @@
+import { formatAddress } from '../../core/address.js';
+import type { ServiceLanes } from '../../core/lanes/lane-table.js';
+import { Failure } from '../proxy/failure.js';
+import type { PoolOptions } from '../proxy/connection-pool.js';
+import type { Balancer } from './balancer.js';
+import type { Attempts, Upstream } from './upstream.js';
+import { Endpoint } from './endpoint.js';
+import type { EndpointSpec } from './endpoint.js';
+import type { Flow } from './flow.js';
+import { SilenceWatch } from './silence-watch.js';
+
+export interface ServiceUpstreamSpec {
+  namespace: string;
+  service: string;
+  lanes: ServiceLanes;
+  /** The healthy instances. */
+  endpoints: readonly EndpointSpec[];
+  pool?: PoolOptions;
+  /** Instances with this tag take base's place, for a route that asks for them by name. */
+  baseTag?: string;
+}
+
+const NONE: readonly Endpoint[] = [];
+
+const identity = (spec: EndpointSpec) => `${formatAddress(spec)} ${spec.tag} ${spec.hop ?? ''}`;
+
+function isEjected(endpoint: Endpoint): boolean {
+  return endpoint.ejected;
+}
+
+/** A service's instances by tag, and the rule that picks among them. It never changes: new facts make a new target. */
+export class ServiceUpstream implements Upstream {
+  readonly replays = true;
+  readonly namespace: string;
+  readonly service: string;
+  readonly lanes: ServiceLanes;
+  readonly baseTag: string;
+  private readonly byTag = new Map<string, Endpoint[]>();
+
+  /** Instances that `previous` also had keep their connections, load and health. */
+  constructor(spec: ServiceUpstreamSpec, previous?: ServiceUpstream) {
+    this.namespace = spec.namespace;
+    this.service = spec.service;
+    this.lanes = spec.lanes;
+    this.baseTag = spec.baseTag ?? '';
+    const known = new Map(previous?.endpoints.map((endpoint) => [identity(endpoint.spec), endpoint]));
+    for (const [key, given] of new Map(spec.endpoints.map((each) => [identity(each), each]))) {
+      if (!(given.weight > 0)) continue;
+      const endpoint = known.get(key) ?? new Endpoint(given, spec.pool);
+      endpoint.spec = given;
+      endpoint.silence ??= new SilenceWatch(endpoint);
+      const tagged = this.byTag.get(given.tag);
+      if (tagged) tagged.push(endpoint);
+      else this.byTag.set(given.tag, [endpoint]);
+    }
+  }
+
+  get endpoints(): Endpoint[] {
+    return [...this.byTag.values()].flat();
+  }
+
+  get empty(): boolean {
+    return this.byTag.size === 0;
+  }
+
+  /** The instances with a tag; the empty tag gives base. */
+  tagged(tag: string): readonly Endpoint[] {
+    return this.byTag.get(tag) ?? NONE;
+  }
+
+  /**
+   * The routing table: the instances that a request in `lane` may go to, which all carry one tag. A tagged instance
+   * is reached only by a request in an enabled lane with its tag.
+   */
+  candidates(lane: string, earlier?: Attempts): readonly Endpoint[] | Failure {
+    const rule = lane === '' ? undefined : this.lanes.byTag.get(lane);
+    const own = rule ? this.tagged(rule.tag) : NONE;
+    const base = rule?.lane.spec.fallback === 'none' ? NONE : this.tagged(this.baseTag);
+
+    let candidates = usable(own, earlier) ?? usable(base, earlier);
+    // With every instance ejected, trying one is better than certain failure.
+    candidates ??= untried(own, earlier) ?? untried(base, earlier);
+    return candidates ?? this.failure(lane, rule?.lane.spec.fallback, earlier);
+  }
+
+  /** Whether `endpoint` serves a request in `lane` only because the lane has no instance that can. */
+  isFallback(lane: string, endpoint: Endpoint): boolean {
+    return endpoint.tag === '' && lane !== '' && this.lanes.byTag.has(lane);
+  }
+
+  choose(flow: Flow, earlier: Attempts | undefined, balancer: Balancer): Endpoint | Failure {
+    const candidates = this.candidates(flow.lane, earlier);
+    if (candidates instanceof Failure) return candidates;
+    const endpoint = candidates.length === 1 ? candidates[0]! : balancer(candidates, flow);
+    flow.fellBack = this.isFallback(flow.lane, endpoint);
+    return endpoint;
+  }
+
+  private failure(lane: string, fallback: 'base' | 'none' | undefined, earlier: Attempts | undefined): Failure {
+    const { service } = this;
+    const where = fallback === 'none' ? ` in lane ${lane}, which has fallback: none` : '';
+    if (earlier?.refused.length) {
+      return new Failure(
+        503,
+        'unreachable',
+        `no instance of ${service} accepts connections${where} (${earlier.cause})`,
+      );
+    }
+    if (fallback === 'none' || this.byTag.size === 0) {
+      return new Failure(503, 'no-instance', `${service} has no healthy instance${where}`);
+    }
+    return new Failure(
+      503,
+      'no-base',
+      `${service} has no base instance, only tagged ones, which serve only their own lanes`,
+    );
+  }
+}
+
+function untried(endpoints: readonly Endpoint[], earlier: Attempts | undefined): readonly Endpoint[] | undefined {
+  const rest = earlier ? endpoints.filter((endpoint) => !earlier.refused.includes(endpoint)) : endpoints;
+  return rest.length > 0 ? rest : undefined;
+}
+
+/** The best of the instances that may accept a connection, if there are any. */
+function usable(endpoints: readonly Endpoint[], earlier: Attempts | undefined): readonly Endpoint[] | undefined {
+  if (endpoints.length === 0) return undefined;
+  if (!earlier && !endpoints.some(isEjected)) return endpoints;
+  const reachable = untried(endpoints, earlier)?.filter((endpoint) => !endpoint.unreachable) ?? NONE;
+  const sound = reachable.filter((endpoint) => !endpoint.ejected && endpoint !== earlier?.broke);
+  return sound.length > 0 ? sound : reachable.length > 0 ? reachable : undefined;
+}

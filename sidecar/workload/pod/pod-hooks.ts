@@ -1,0 +1,61 @@
+import { messageOf } from '../../../core/log.js';
+import { probePath } from '../../../core/probe.js';
+import type { Probe, Probes } from '../../../core/probe.js';
+import { text } from '../../telemetry/admin.js';
+import type { Admin } from '../../telemetry/admin.js';
+import { makeProbe } from './make-probe.js';
+
+export interface PodOptions {
+  probes: Probes;
+  /** The pod's address, where the kubelet would have sent them. */
+  host: string;
+  /** Called when the application's readiness probes, taken together, change their verdict. */
+  onReadiness: (ready: boolean) => void;
+  /** Leaves the store for good, and goes on serving. */
+  leave: () => Promise<void>;
+}
+
+/** The kubelet's rule: not ready at first, and a verdict changes after enough results in a row. */
+function verdictOf({ successThreshold, failureThreshold }: NonNullable<Probe['readiness']>) {
+  let ready = false;
+  let against = 0;
+  return (passed: boolean): boolean => {
+    against = passed === ready ? 0 : against + 1;
+    if (against >= (passed ? successThreshold : failureThreshold)) [ready, against] = [passed, 0];
+    return ready;
+  };
+}
+
+/** What the kubelet asks of an injected sidecar's admin port: the application's probes, and the pod's end. */
+export function addPodRoutes(admin: Admin, { probes, host, onReadiness, leave }: PodOptions): void {
+  const unready = new Set(Object.values(probes).filter(({ readiness }) => readiness));
+  onReadiness(unready.size === 0);
+
+  for (const [name, probe] of Object.entries(probes)) {
+    const verdict = probe.readiness && verdictOf(probe.readiness);
+    // Nothing of the request chooses the destination, and nothing of the application's answer is passed on.
+    admin.route(`GET ${probePath(name)}`, 'anyone', async ({ request }) => {
+      const userAgent = request.headers.get('user-agent') ?? 'kube-probe';
+      const failure = await makeProbe(probe, host, userAgent).then(() => undefined, messageOf);
+      if (verdict) {
+        const before = unready.size;
+        if (verdict(failure === undefined)) unready.delete(probe);
+        else unready.add(probe);
+        if (unready.size !== before) onReadiness(unready.size === 0);
+      }
+      return failure === undefined ? text(200, 'ok') : text(503, failure);
+    });
+  }
+
+  admin.route('POST /leave', 'loopback', async () => {
+    await leave();
+    return text(200, 'left the store');
+  });
+  // For a Job whose sidecar is an ordinary container, which nothing else would stop.
+  let quitting = false;
+  admin.route('POST /quit', 'loopback', (exchange) => {
+    if (!quitting) exchange.onDone(() => process.kill(process.pid, 'SIGTERM'));
+    quitting = true;
+    return text(200, 'stopping');
+  });
+}

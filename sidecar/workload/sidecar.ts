@@ -1,0 +1,227 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatAddress, isLoopback, isWildcard } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import { log } from '../../core/log.js';
+import type { Probes } from '../../core/probe.js';
+import type { Instance, Registration } from '../../core/store/store.js';
+import { UserError } from '../../core/user-error.js';
+import { DataPlane } from '../data-plane/data-plane.js';
+import type { DataPlaneOptions } from '../data-plane/data-plane.js';
+import { sidecarPlugins } from './plugins.js';
+import { Listener } from '../proxy/listener.js';
+import { advertisedHost } from '../data-plane/advertised-host.js';
+import type { Capture } from './capture/capture.js';
+import type { Identity } from './identity.js';
+import { inboundHandler } from './inbound.js';
+import { LaneMemory } from './lane-memory.js';
+import { outboundHandler } from './outbound.js';
+import { Passthrough } from './passthrough.js';
+import { acceptsConnections, Presence } from './presence.js';
+import { reaches } from './self-connection.js';
+import { sidecarId } from './sidecar-id.js';
+
+export interface SidecarOptions extends DataPlaneOptions {
+  service: string;
+  tag: string;
+  /** Without one, which takes `capture`, nothing is registered. */
+  app?: Address;
+  /** Whether redirected connections arrive. The port of `app` carries HTTP, and so do `httpPorts`. */
+  capture?: { httpPorts: number[] };
+  inbound: Address;
+  outbound: Address;
+  /** The host to register, when it is not the inbound listener's. */
+  advertise?: string;
+  weight: number;
+  warmupMs: number;
+  stateDir?: string;
+  /** A second name, among the applications' own registrations. */
+  registerAs?: string;
+  /** Given in an injected pod: the application's probes, which the admin port then relays. */
+  probes?: Probes;
+}
+
+const APP_POLL_MS = 100;
+
+/** One application's sidecar: both listeners, and its place in the store. */
+export class Sidecar {
+  readonly plane: DataPlane;
+  readonly inbound: Listener;
+  readonly outbound: Listener;
+  private readonly memory = new LaneMemory();
+  private readonly presence: Presence | undefined;
+  private readonly capture: Capture | undefined;
+  private openCalls = 0;
+  private finishedCalls = 0;
+
+  private constructor(
+    private readonly options: SidecarOptions,
+    private readonly self: Identity,
+    captureClass: typeof Capture | undefined,
+  ) {
+    const { app, limits } = options;
+    const { memory } = this;
+    const plane = (this.plane = new DataPlane(
+      options,
+      () => !this.presence || this.presence.registered || 'the application is not registered',
+    ));
+    const { catalog, observe } = plane;
+    const plugins = sidecarPlugins(plane, self);
+    this.presence = app && new Presence(app, () => this.register(app));
+
+    const passthrough = new Passthrough((socket) =>
+      reaches(socket, this.outbound.address) ? "that is this sidecar's own outbound listener" : undefined,
+    );
+    const contextLost = plane.metrics
+      .counter(
+        'lanemesh_context_lost_total',
+        'Calls with no lane and no known id, made while a request in a lane was being served.',
+        ['namespace', 'service'],
+      )
+      .with(self.namespace, self.service);
+    const onCallDone = () => {
+      this.openCalls--;
+      this.finishedCalls++;
+    };
+
+    this.inbound = new Listener({
+      limits,
+      accept: captureClass && ((socket, peer) => this.capture?.acceptInbound(socket, peer)),
+      opaque: (socket, destination) => void passthrough.relay(socket, destination),
+      handle: inboundHandler({ self, app, catalog, memory, observe, plugins, onAppDown: () => this.presence?.check() }),
+    });
+    this.outbound = new Listener({
+      limits,
+      accept: captureClass && ((socket, peer) => this.capture?.acceptOutbound(socket, peer)),
+      opaque: (socket, destination) => void passthrough.relay(socket, destination),
+      handle: outboundHandler({
+        self,
+        catalog,
+        memory,
+        passthrough,
+        observe: (flow) => {
+          this.openCalls++;
+          flow.exchange.onDone(onCallDone);
+          observe(flow);
+        },
+        onContextLost: () => contextLost.value++,
+        serve: (tunnel, peer) => this.outbound.serve(tunnel, peer),
+      }),
+    });
+    if (!captureClass) return;
+    const { inbound, outbound } = this;
+    const httpPorts = new Set([...(options.capture?.httpPorts ?? []), ...(app ? [app.port] : [])]);
+    this.capture = new captureClass({ self, catalog, passthrough, inbound, outbound, httpPorts, hasApp: !!app });
+  }
+
+  static async start(given: SidecarOptions): Promise<Sidecar> {
+    const captured = given.capture && (await import('./capture/settings.js')).underCapture(given);
+    const options = captured ?? given;
+    const { namespace, service, tag, app, inbound, outbound } = options;
+    if (!isLoopback(outbound.host)) {
+      throw new UserError('--outbound must be a loopback address: anyone who reaches it can use it as a proxy');
+    }
+    for (const [flag, own] of Object.entries({ inbound, outbound })) {
+      if (own.port === app?.port && (own.host === app.host || (isWildcard(own.host) && isLoopback(app.host)))) {
+        throw new UserError(`--app is the same address as --${flag}, so the sidecar would forward to itself`);
+      }
+    }
+    if (options.registerAs !== undefined && !options.store.registerAs) {
+      throw new UserError('--register-as needs a Nacos store: --store nacos://HOST:8848');
+    }
+    const self = { namespace, service, tag, id: await sidecarId(options.stateDir) };
+    const sidecar = new Sidecar(options, self, captured && (await import('./capture/capture.js')).Capture);
+    if (captured) await sidecar.capture?.checkIds(captured.advertise);
+    if (options.probes) await sidecar.joinPod(options.probes);
+    await sidecar.plane.start({ inbound: [sidecar.inbound, inbound], outbound: [sidecar.outbound, outbound] });
+    await sidecar.capture?.listen();
+    // It lasts until the store is closed, so it covers the application's whole life.
+    if (app) void options.store.reserve?.(sidecar.instance(app));
+    sidecar.presence?.check();
+    return sidecar;
+  }
+
+  /** Leaves the store, finishes inbound requests, and serves the application's calls until it is done. */
+  async stop(): Promise<void> {
+    const { drainDelayMs, drainTimeoutMs } = this.options;
+    const deadline = performance.now() + drainTimeoutMs;
+    const remaining = () => Math.max(deadline - performance.now(), 0);
+    const wasRegistered = this.presence?.registered;
+    log.info('leaving the store and draining');
+    this.plane.stopping = this.inbound.draining = true;
+    await Promise.race([this.presence?.leave(), sleep(remaining() / 4, undefined, { ref: false })]);
+    // Callers go on sending until the store has told them.
+    if (wasRegistered) await sleep(Math.min(drainDelayMs, remaining()));
+    // Under capture every port of the application is behind the inbound listener, and its probes too.
+    if (this.capture) await this.untilAppIsDone(remaining);
+    await this.inbound.close(remaining());
+    if (!this.capture) await this.untilAppIsDone(remaining);
+    const graceMs = Math.min(drainDelayMs, remaining());
+    await Promise.all([this.outbound.close(graceMs), this.capture?.close(graceMs)]);
+    this.memory.close();
+    await this.plane.close();
+  }
+
+  private async joinPod(probes: Probes): Promise<void> {
+    (await import('./pod/pod-hooks.js')).addPodRoutes(this.plane.admin, {
+      probes,
+      host: this.options.advertise ?? this.options.app?.host ?? '127.0.0.1',
+      onReadiness: (ready) => this.presence?.setReady(ready),
+      leave: async () => {
+        log.info('the pod is terminating; leaving the store');
+        this.plane.stopping = true;
+        await this.presence?.leave();
+      },
+    });
+  }
+
+  /** An application may still make calls after it has closed its port, so it is done once it has also been quiet. */
+  private async untilAppIsDone(remaining: () => number): Promise<void> {
+    let quietSince = performance.now();
+    let seen = this.finishedCalls;
+    while (remaining() > 0) {
+      const { app } = this.options;
+      const listening = await (this.capture?.appIsRunning() ?? (app && acceptsConnections(app)));
+      if (listening !== false || this.openCalls > 0 || seen !== this.finishedCalls) quietSince = performance.now();
+      else if (performance.now() - quietSince >= this.options.drainDelayMs) return;
+      seen = this.finishedCalls;
+      await sleep(APP_POLL_MS);
+    }
+  }
+
+  private async register(app: Address): Promise<Registration> {
+    const { store, registerAs } = this.options;
+    const instance = this.instance(app);
+    const second = registerAs === undefined ? undefined : store.registerAs?.(registerAs, instance);
+    const both = await Promise.all([store.register(instance), second]);
+    return {
+      async deregister() {
+        await Promise.all(both.map(async (each) => each?.deregister()));
+      },
+    };
+  }
+
+  private instance(app: Address): Instance {
+    const { namespace, service, tag, id } = this.self;
+    const { advertise, weight, warmupMs } = this.options;
+    const host = advertise ?? advertisedHost(this.inbound.address.host);
+    const admin = this.plane.admin.address;
+    // An application that registers itself, as Spring's do, gives the machine's address even when it is reached on loopback.
+    const appHost = isLoopback(app.host) && !isLoopback(host) ? host : app.host;
+    return {
+      namespace,
+      service,
+      host,
+      port: this.capture ? app.port : this.inbound.address.port,
+      tag,
+      weight,
+      healthy: true,
+      sidecar: {
+        id,
+        service,
+        admin: formatAddress({ host: isWildcard(admin.host) ? host : admin.host, port: admin.port }),
+        app: formatAddress({ host: appHost, port: app.port }),
+      },
+      ...(warmupMs > 0 && { warmup: { since: Date.now(), seconds: warmupMs / 1000 } }),
+    };
+  }
+}
