@@ -1,7 +1,7 @@
 import cluster from 'node:cluster';
 import { UserError } from '../core/user-error.js';
 import { AddressRanges } from '../core/address-ranges.js';
-import type { ObjectName } from '../sidecar/gateway/annotations/values.js';
+import type { ObjectName } from '../sidecar/gateway/ingress/annotations/values.js';
 import type { WorkerLink } from '../sidecar/gateway/workers/worker-link.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';

@@ -1,8 +1,8 @@
-// docs/annotations.md, from the declarations in sidecar/gateway/annotations.
-import { families } from '../../dist/sidecar/gateway/annotations/families.js';
-import { PREFIXES } from '../../dist/sidecar/gateway/annotations/read-annotations.js';
-import { VARIABLES } from '../../dist/sidecar/gateway/annotations/template.js';
-import { unsupported } from '../../dist/sidecar/gateway/annotations/unsupported.js';
+// docs/annotations.md, from the declarations in sidecar/gateway/ingress/annotations.
+import { families } from '../../dist/sidecar/gateway/ingress/annotations/families.js';
+import { PREFIXES } from '../../dist/sidecar/gateway/ingress/annotations/read-annotations.js';
+import { VARIABLES } from '../../dist/sidecar/gateway/ingress/annotations/template.js';
+import { unsupported } from '../../dist/sidecar/gateway/ingress/annotations/unsupported.js';
 
 const code = (text) => `\`${text}\``;
 const table = (head, rows) =>
@@ -29,7 +29,7 @@ function section({ title, scope, guards, notes = '', keys }) {
 
 const refusal = ({ guards }) => (!guards ? 'no' : guards.test('true') ? 'yes' : 'if it restricts access');
 
-const content = `<!-- Written by "npm run generate", from sidecar/gateway/annotations. -->
+const content = `<!-- Written by "npm run generate", from sidecar/gateway/ingress/annotations. -->
 
 # Ingress annotations
 

@@ -7,8 +7,8 @@ import { formatProblems } from '../../core/manifests/problem.js';
 import { higress, mse, nginx, secret } from '../../test/support/ingress/rig.js';
 import { asYaml, ingress } from '../../test/support/mesh.js';
 import { lanemesh, root } from '../../test/support/processes.js';
-import { families } from './annotations/families.js';
-import { readAnnotations } from './annotations/read-annotations.js';
+import { families } from './ingress/annotations/families.js';
+import { readAnnotations } from './ingress/annotations/read-annotations.js';
 import { checkManifests } from './check-manifests.js';
 
 const check = (...objects) => formatProblems(checkManifests(parseManifests(asYaml(objects), 'f').manifests, 'default'));

@@ -1,10 +1,10 @@
 import type { Manifest } from '../../core/manifests/manifest.js';
 import type { Problem } from '../../core/manifests/problem.js';
-import { arrange } from './arrange.js';
-import { findMistakes, ingressesIn } from './mistakes.js';
+import { arrange } from './ingress/arrange.js';
+import { findMistakes, ingressesIn } from './sources/mistake-log.js';
 import { Objects } from './sources/objects.js';
 import type { SourceObject } from './sources/objects.js';
-import { sourceObject } from './sources/route-file.js';
+import { sourceObject } from './sources/parsed-file.js';
 
 /** What the gateway would report of these manifests. Objects that they name and do not hold may be elsewhere. */
 export function checkManifests(

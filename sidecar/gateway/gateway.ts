@@ -9,21 +9,21 @@ import type { Exchange } from '../proxy/exchange.js';
 import { Listener } from '../proxy/listener.js';
 import { Flow } from '../routing/flow.js';
 import type { AddressRanges } from '../../core/address-ranges.js';
-import type { ObjectName } from './annotations/values.js';
-import { arrange } from './arrange.js';
-import type { Arranged } from './arrange.js';
-import { Services } from './backends/services.js';
-import { Resolvers } from './backends/resolvers.js';
+import type { ObjectName } from './ingress/annotations/values.js';
+import { arrange } from './ingress/arrange.js';
+import type { Arranged } from './ingress/arrange.js';
+import { Services } from './discovery/services.js';
+import { UpstreamCache } from './discovery/upstream-cache.js';
 import { LocalCounters } from './limits/counters.js';
 import type { RedisCounters } from './limits/redis-counters.js';
-import { findMistakes, ingressesIn, MistakeLog } from './mistakes.js';
+import { findMistakes, ingressesIn, MistakeLog } from './sources/mistake-log.js';
 import { requestPath } from './request-path.js';
 import type { PluginsFor, Runtime } from './request-path.js';
-import { Routes } from './routes.js';
+import { Routes } from './routes/route-table.js';
 import type { KubernetesOptions } from './sources/kubernetes-source.js';
 import { Objects } from './sources/objects.js';
 import type { Kind, Source } from './sources/objects.js';
-import { RouteFiles } from './sources/route-files.js';
+import { FileSource } from './sources/file-source.js';
 import { Certificates } from './tls/certificates.js';
 import { Terminator } from './tls/terminator.js';
 import type { WorkerLink } from './workers/worker-link.js';
@@ -68,7 +68,7 @@ export class Gateway {
     const services = new Services(objects, source.knowsPods);
     const certificates = options.tlsListen && new Certificates(objects, options.defaultCertificate);
     const replica = link?.counters ?? new LocalCounters();
-    this.routes = new Routes(new Resolvers({ catalog: plane.catalog, objects, services }, link?.workers ?? 1));
+    this.routes = new Routes(new UpstreamCache({ catalog: plane.catalog, objects, services }, link?.workers ?? 1));
     this.runtime = {
       objects,
       certificates,
@@ -100,7 +100,7 @@ export class Gateway {
     const { routes, listen, tlsListen } = options;
     const source =
       typeof routes === 'string'
-        ? new RouteFiles(routes, options.namespace)
+        ? new FileSource(routes, options.namespace)
         : new (await import('./sources/kubernetes-source.js')).KubernetesSource(routes);
     const gateway = new Gateway(options, source);
     const { plane, listener, tlsListener } = gateway;

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { families } from '../../sidecar/gateway/annotations/families.js';
+import { families } from '../../sidecar/gateway/ingress/annotations/families.js';
 import { ingressCases } from '../support/ingress/cases.js';
 import { fileSource, startRig } from '../support/ingress/rig.js';
 import { root, Scope } from '../support/processes.js';

@@ -4,8 +4,8 @@ import { describe, expect, test } from 'vitest';
 import { baggageWithLane, laneInBaggage, TAG_KEY } from '../../core/lanes/baggage.js';
 import { cookieValue } from '../../core/request-values.js';
 import { TAG_PATTERN } from '../../core/lanes/tag.js';
-import { families } from '../../sidecar/gateway/annotations/families.js';
-import { PREFIXES, readAnnotations } from '../../sidecar/gateway/annotations/read-annotations.js';
+import { families } from '../../sidecar/gateway/ingress/annotations/families.js';
+import { PREFIXES, readAnnotations } from '../../sidecar/gateway/ingress/annotations/read-annotations.js';
 
 const seed = Number(process.env.LANEMESH_TEST_SEED ?? 1);
 const holds = (property, numRuns = 500) => fc.assert(property, { seed, numRuns });

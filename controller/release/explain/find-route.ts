@@ -1,15 +1,15 @@
 import { Entry } from '../../../core/lanes/entry.js';
 import { UserError } from '../../../core/user-error.js';
-import { chooseCanary } from '../../../sidecar/gateway/annotations/canary.js';
-import { arrange } from '../../../sidecar/gateway/arrange.js';
-import { Services } from '../../../sidecar/gateway/backends/services.js';
-import { Resolvers } from '../../../sidecar/gateway/backends/resolvers.js';
-import { ingressesIn } from '../../../sidecar/gateway/mistakes.js';
-import { normalise } from '../../../sidecar/gateway/normalise.js';
-import type { Branch, Route } from '../../../sidecar/gateway/route.js';
-import { Routes } from '../../../sidecar/gateway/routes.js';
+import { chooseCanary } from '../../../sidecar/gateway/ingress/annotations/canary.js';
+import { arrange } from '../../../sidecar/gateway/ingress/arrange.js';
+import { Services } from '../../../sidecar/gateway/discovery/services.js';
+import { UpstreamCache } from '../../../sidecar/gateway/discovery/upstream-cache.js';
+import { ingressesIn } from '../../../sidecar/gateway/sources/mistake-log.js';
+import { normalise } from '../../../sidecar/gateway/matching/normalise.js';
+import type { Branch, Route } from '../../../sidecar/gateway/routes/route.js';
+import { Routes } from '../../../sidecar/gateway/routes/route-table.js';
 import { Objects } from '../../../sidecar/gateway/sources/objects.js';
-import { RouteFiles } from '../../../sidecar/gateway/sources/route-files.js';
+import { FileSource } from '../../../sidecar/gateway/sources/file-source.js';
 import { Failure } from '../../../sidecar/proxy/failure.js';
 import type { RequestHead } from '../../../sidecar/proxy/message.js';
 import type { Catalog } from '../../../sidecar/routing/catalog.js';
@@ -18,10 +18,10 @@ import type { RouteFinder } from './explain-request.js';
 
 async function routeOf(path: string, request: RequestHead, catalog: Catalog): Promise<Route> {
   const objects = new Objects();
-  const files = new RouteFiles(path, catalog.namespace);
+  const files = new FileSource(path, catalog.namespace);
   await files.start(objects);
   await files.stop();
-  const routes = new Routes(new Resolvers({ catalog, objects, services: new Services(objects, false) }, 1));
+  const routes = new Routes(new UpstreamCache({ catalog, objects, services: new Services(objects, false) }, 1));
   routes.update(arrange(ingressesIn(objects), true));
   try {
     const route = routes.match(request, normalise(request));

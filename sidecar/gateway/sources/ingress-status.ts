@@ -3,7 +3,7 @@ import { hasStatus } from '../../../core/kubernetes/api.js';
 import type { KubernetesApi } from '../../../core/kubernetes/api.js';
 import { apiPath, objectKey } from '../../../core/kubernetes/objects.js';
 import type { KubernetesObject } from '../../../core/kubernetes/objects.js';
-import type { ObjectName } from '../annotations/values.js';
+import type { ObjectName } from '../ingress/annotations/values.js';
 
 interface Published {
   ip?: string;

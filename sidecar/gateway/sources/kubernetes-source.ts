@@ -9,7 +9,7 @@ import type { WatchOptions } from '../../../core/kubernetes/watch-cache.js';
 import { formatPath } from '../../../core/schema/field-problem.js';
 import type { FieldProblem } from '../../../core/schema/field-problem.js';
 import { log } from '../../../core/log.js';
-import type { ObjectName } from '../annotations/values.js';
+import type { ObjectName } from '../ingress/annotations/values.js';
 import { IngressStatus } from './ingress-status.js';
 import type { Kind, Objects, Source, SourceObject } from './objects.js';
 

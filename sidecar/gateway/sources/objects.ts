@@ -2,7 +2,7 @@ import { objectKey } from '../../../core/kubernetes/objects.js';
 import { isMapping } from '../../../core/schema/field-problem.js';
 import type { FieldProblem } from '../../../core/schema/field-problem.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
-import type { SecretName } from '../annotations/values.js';
+import type { SecretName } from '../ingress/annotations/values.js';
 
 export const KINDS = ['Ingress', 'Service', 'EndpointSlice', 'Pod', 'Secret', 'Plugin'] as const;
 export type Kind = (typeof KINDS)[number];

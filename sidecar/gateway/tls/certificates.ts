@@ -1,7 +1,7 @@
 import { objectKey } from '../../../core/kubernetes/objects.js';
-import type { ObjectName } from '../annotations/values.js';
-import type { Ingress } from '../ingress.js';
-import { byHost } from '../route-table.js';
+import type { ObjectName } from '../ingress/annotations/values.js';
+import type { Ingress } from '../ingress/read-ingress.js';
+import { byHost } from '../matching/path-table.js';
 import type { Objects } from '../sources/objects.js';
 import { readKeyPair } from './secrets.js';
 import type { KeyPair } from './secrets.js';

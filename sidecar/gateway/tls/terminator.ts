@@ -5,11 +5,11 @@ import { canonicalHost } from '../../../core/address.js';
 import { log } from '../../../core/log.js';
 import type { Peer } from '../../proxy/exchange.js';
 import type { Listener } from '../../proxy/listener.js';
-import type { Site } from '../route.js';
+import type { Site } from '../routes/route.js';
 import type { Objects } from '../sources/objects.js';
 import type { Certificates } from './certificates.js';
 import { MAX_HELLO_BYTES, serverNameIn } from './client-hello.js';
-import { authorityFor, noteHandshake } from './host-check.js';
+import { authorityFor, noteHandshake } from './handshakes.js';
 
 const MAX_SERVERS = 4096;
 /** A fatal `unrecognized_name` alert. */

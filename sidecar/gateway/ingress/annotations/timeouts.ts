@@ -1,0 +1,37 @@
+import { fail, Failure } from '../../../proxy/failure.js';
+import type { Stage } from '../../../routing/flow.js';
+import { defineFamily, key } from './family.js';
+import type { SettingsOf } from './family.js';
+import { duration } from './values.js';
+
+export const timeouts = defineFamily({
+  title: 'Timeouts',
+  scope: 'route',
+  notes:
+    'A request that runs out of time gets 504, or is cut off if its response has begun. An open WebSocket has no limit. 0 sets none.',
+  keys: {
+    timeout: key(duration, 'The whole exchange with the backend, retries included.'),
+    'proxy-connect-timeout': key(
+      duration,
+      'Making a connection; 3 seconds unless set. After it the instance counts as unreachable, which gives 503.',
+    ),
+    'proxy-read-timeout': key(duration, 'The wait for the response, and between its parts.'),
+    'proxy-send-timeout': key(duration, "The wait for the backend to take more of the request's body."),
+  },
+  read: (values) => ({
+    totalMs: values.timeout,
+    connectMs: values['proxy-connect-timeout'],
+    readMs: values['proxy-read-timeout'],
+    sendMs: values['proxy-send-timeout'],
+  }),
+});
+
+export function limitTime({ totalMs }: SettingsOf<typeof timeouts>): Stage | undefined {
+  if (totalMs === undefined) return undefined;
+  const message = `the upstream did not finish within ${totalMs} ms`;
+  return (next) => (flow) => {
+    const timer = setTimeout(() => fail(flow.exchange, new Failure(504, 'timeout', message)), totalMs);
+    flow.exchange.onDone(() => clearTimeout(timer));
+    next(flow);
+  };
+}
