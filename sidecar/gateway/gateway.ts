@@ -64,7 +64,8 @@ export class Gateway {
   ) {
     const objects = (this.objects = new Objects(options.crossNamespaceSecrets));
     const { limits, link, trustedProxies } = options;
-    const plane = (this.plane = new DataPlane(options, () => true));
+    const plugins = { ...options.plugins, workers: link?.bus };
+    const plane = (this.plane = new DataPlane({ ...options, plugins }, () => true));
     const services = new Services(objects, source.knowsPods);
     const certificates = options.tlsListen && new Certificates(objects, options.defaultCertificate);
     const replica = link?.counters ?? new LocalCounters();
@@ -93,7 +94,6 @@ export class Gateway {
     objects.onChange((kinds) => this.reload(kinds));
     this.showState();
     link?.shareAdminPort(plane);
-    link?.sharePurges();
   }
 
   static async start(options: GatewayOptions): Promise<Gateway> {

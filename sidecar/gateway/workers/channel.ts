@@ -1,59 +1,86 @@
 import { messageOf } from '../../../core/log.js';
 
-type Message = { id: number; topic: string; value: unknown } | { id: number; answer?: unknown; error?: string };
+/** Messages by name, each declared as a function from its arguments to its answer. */
+type Messages<Declared> = Record<keyof Declared, (...args: never[]) => unknown>;
 
-interface Port {
-  send(message: Message, sent: (error: Error | null) => void): unknown;
-  on(event: 'message', listener: (message: Message) => void): unknown;
+type Answerer<Message extends (...args: never[]) => unknown> = (
+  ...args: Parameters<Message>
+) => ReturnType<Message> | Promise<ReturnType<Message>>;
+
+interface Question {
+  id: number;
+  name: PropertyKey;
+  args: unknown[];
 }
 
-/** Questions and answers between two processes. */
-export class Channel {
-  private readonly answerers = new Map<string, (value: never) => unknown>();
+interface Reply {
+  id: number;
+  answer?: unknown;
+  error?: string;
+}
+
+interface Port {
+  send(packet: Question | Reply, sent: (error: Error | null) => void): unknown;
+  on(event: 'message', listener: (packet: Question | Reply) => void): unknown;
+}
+
+/** Questions and answers between two processes. This end asks the `Outgoing` messages and answers the `Incoming`. */
+export class Channel<Outgoing extends Messages<Outgoing>, Incoming extends Messages<Incoming>> {
+  private readonly answerers = new Map<PropertyKey, (...args: never) => unknown>();
   private readonly waiting = new Map<number, { resolve: (answer: never) => void; reject: (error: Error) => void }>();
-  private asked = 0;
+  private nextId = 0;
 
   constructor(private readonly port: Port) {
-    port.on('message', (message) => {
-      if ('topic' in message) {
-        void this.respond(message.id, message.topic, message.value);
-        return;
-      }
-      const waiter = this.waiting.get(message.id);
-      this.waiting.delete(message.id);
-      if (message.error === undefined) waiter?.resolve(message.answer as never);
-      else waiter?.reject(new Error(message.error));
+    port.on('message', (packet) => {
+      if ('name' in packet) void this.respond(packet);
+      else this.settle(packet);
     });
   }
 
-  /** Values and answers travel as JSON. */
-  ask<Answer>(topic: string, value?: unknown): Promise<Answer> {
-    const id = this.asked++;
-    return new Promise<Answer>((resolve, reject) => {
+  ask<Name extends keyof Outgoing>(
+    name: Name,
+    ...args: Parameters<Outgoing[Name]>
+  ): Promise<ReturnType<Outgoing[Name]>> {
+    const id = this.nextId++;
+    return new Promise((resolve, reject) => {
       this.waiting.set(id, { resolve, reject });
-      this.port.send({ id, topic, value }, (error) => {
+      this.port.send({ id, name, args }, (error) => {
         if (error && this.waiting.delete(id)) reject(error);
       });
     });
   }
 
-  answer(topic: string, answerer: (value: never) => unknown): void {
-    this.answerers.set(topic, answerer);
+  /** Like `ask`, for a caller that needs neither the answer nor to know that there was none. */
+  tell<Name extends keyof Outgoing>(name: Name, ...args: Parameters<Outgoing[Name]>): void {
+    this.ask(name, ...args).catch(() => undefined);
   }
 
-  /** The other process has ended. */
+  answer<Name extends keyof Incoming>(name: Name, answerer: Answerer<Incoming[Name]>): void {
+    this.answerers.set(name, answerer);
+  }
+
+  /** Call it when the other process has ended. */
   close(): void {
     for (const { reject } of this.waiting.values()) reject(new Error('the other process ended'));
     this.waiting.clear();
   }
 
-  private async respond(id: number, topic: string, value: unknown): Promise<void> {
-    let message: Message;
+  private settle({ id, answer, error }: Reply): void {
+    const waiter = this.waiting.get(id);
+    this.waiting.delete(id);
+    if (error === undefined) waiter?.resolve(answer as never);
+    else waiter?.reject(new Error(error));
+  }
+
+  private async respond({ id, name, args }: Question): Promise<void> {
+    let reply: Reply;
     try {
-      message = { id, answer: await this.answerers.get(topic)?.(value as never) };
+      const answerer = this.answerers.get(name);
+      if (!answerer) throw new Error(`this process does not answer ${String(name)} yet`);
+      reply = { id, answer: await answerer(...(args as never)) };
     } catch (error) {
-      message = { id, error: messageOf(error) };
+      reply = { id, error: messageOf(error) };
     }
-    this.port.send(message, () => undefined);
+    this.port.send(reply, () => undefined);
   }
 }

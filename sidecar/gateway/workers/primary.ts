@@ -3,12 +3,11 @@ import type { Worker } from 'node:cluster';
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { log } from '../../../core/log.js';
-import type { Purge } from '../../plugins/kit/cache/purge.js';
 import { Metrics } from '../../telemetry/metrics.js';
 import { LocalCounters } from '../limits/counters.js';
-import type { Rate, Release } from '../limits/counters.js';
+import type { Release } from '../limits/counters.js';
 import { Channel } from './channel.js';
-import { PurgeHistory } from './purge-history.js';
+import type { PrimaryMessages, ReplicaState, WorkerMessages } from './messages.js';
 import { sumMetrics } from './sum-metrics.js';
 import { WORKER_VARIABLE } from './worker-link.js';
 
@@ -16,13 +15,15 @@ import { WORKER_VARIABLE } from './worker-link.js';
 const ANSWER_MS = 5000;
 /** A worker that dies before it is ready is replaced only after this long, so that a lasting fault does not spin. */
 const RETRY_MS = 1000;
+/** The most messages that are remembered of one topic. */
+const MAX_HISTORY = 10_000;
 
 interface Member {
   worker: Worker;
-  channel: Channel;
+  channel: Channel<WorkerMessages, PrimaryMessages>;
   ready: boolean;
-  /** It needs to hear of purges even before it is ready. */
-  hasDiskCache?: true;
+  /** It has read a topic's history, so it must get every later message, even before it is ready. */
+  readHistory?: true;
   /** As of the last scrape. */
   metrics: string;
   ended: Promise<void>;
@@ -44,21 +45,22 @@ function passLines(from: Readable): void {
 export class Primary {
   private readonly members = new Set<Member>();
   private readonly counters = new LocalCounters();
-  private readonly purged = new PurgeHistory();
+  /** What plugins have published, by topic. */
+  private readonly histories = new Map<string, Set<string> | 'overflowed'>();
   private readonly metrics = new Metrics();
   private readonly restarts = this.metrics
     .counter('lanemesh_gateway_worker_restarts_total', 'Workers that were replaced.', [])
     .with();
   /** What workers that are gone had counted, so that no total ever falls. */
   private inherited = '';
-  private state: 'starting' | 'ok' | 'stopping' = 'starting';
+  private state: ReplicaState = 'starting';
 
   constructor(private readonly count: number) {
     cluster.setupPrimary({ stdio: ['ignore', 'pipe', 'inherit', 'ipc'] });
     this.metrics.gauge('lanemesh_gateway_workers', 'Workers that take traffic.', [], () => [[[], this.ready.length]]);
   }
 
-  /** False when a worker could not start, and has said why. The first goes ahead, so that a mistake is told once. */
+  /** False when a worker could not start, and has said why. The first starts alone, so a mistake is told once. */
   async start(): Promise<boolean> {
     if (!(await this.fork(0))) return false;
     const others = await Promise.all(Array.from({ length: this.count - 1 }, (_, i) => this.fork(i + 1)));
@@ -68,11 +70,11 @@ export class Primary {
     return true;
   }
 
-  /** Each worker drains by itself. A message, not a signal: after Ctrl-C that would be their second, which ends them at once. */
+  /** Tells the workers to drain. A signal would not do: after Ctrl-C it would be their second, which ends them at once. */
   async stop(): Promise<void> {
     this.state = 'stopping';
     for (const { ready, channel, worker } of this.members) {
-      if (ready) channel.ask('stop').catch(() => undefined);
+      if (ready) channel.tell('stop');
       else worker.process.kill('SIGKILL');
     }
     await Promise.all([...this.members].map(({ ended }) => ended));
@@ -89,17 +91,21 @@ export class Primary {
     const member: Member = { worker, channel: new Channel(worker), ready: false, metrics: '', ended };
     this.members.add(member);
     passLines(worker.process.stdout!);
-    const releaseAll = this.serve(member);
+    const releasePermits = this.serveCounters(member);
+    this.serveBus(member);
+    member.channel.answer('state', () => (this.state === 'ok' && this.ready.length === 0 ? 'starting' : this.state));
+    member.channel.answer('metrics', () => this.scrape());
 
     return new Promise((resolve) => {
       member.channel.answer('ready', () => {
         log.info('a worker is ready', { worker: number, pid: worker.process.pid });
-        resolve((member.ready = true));
+        member.ready = true;
+        resolve(true);
       });
       void ended.then(() => {
         this.members.delete(member);
         member.channel.close();
-        releaseAll();
+        releasePermits();
         this.inherited = sumMetrics([this.inherited, member.metrics], true);
         resolve(false);
         if (this.state === 'stopping' || (this.state === 'starting' && !member.ready)) return;
@@ -111,44 +117,61 @@ export class Primary {
     });
   }
 
-  /** Answers a worker's questions. Gives the function that frees the places which it holds. */
-  private serve(member: Member): () => void {
-    const { channel } = member;
-    const places = new Map<number, Release>();
-    let lastPlace = 0;
-    channel.answer('take', ({ key, rate }: { key: string; rate: Rate }) => this.counters.take(key, rate));
-    channel.answer('acquire', ({ key, limit }: { key: string; limit: number }) => {
+  /** Counts limits for a worker. Gives the function that releases the permits which it still holds. */
+  private serveCounters({ channel }: Member): () => void {
+    const permits = new Map<number, Release>();
+    let lastPermit = 0;
+    channel.answer('take', (key, rate) => this.counters.take(key, rate));
+    channel.answer('acquire', (key, limit) => {
       const release = this.counters.acquire(key, limit);
-      if (release) places.set(++lastPlace, release);
-      return release && lastPlace;
+      if (!release) return undefined;
+      lastPermit++;
+      permits.set(lastPermit, release);
+      return lastPermit;
     });
-    channel.answer('release', (place: number) => {
-      places.get(place)?.();
-      places.delete(place);
+    channel.answer('release', (permit) => {
+      permits.get(permit)?.();
+      permits.delete(permit);
     });
-    channel.answer('state', () => (this.state === 'ok' && this.ready.length === 0 ? 'starting' : this.state));
-    channel.answer('purge', (purge: Purge) => {
-      this.purged.add(purge);
-      const others = [...this.members].filter((other) => other !== member && (other.ready || other.hasDiskCache));
-      return Promise.all(others.map((other) => askInTime(other, 'purge', purge)));
+    return () => permits.forEach((release) => release());
+  }
+
+  /** Passes on what a worker's plugins publish, and remembers it for workers that start later. */
+  private serveBus(member: Member): void {
+    member.channel.answer('publish', async (topic, message) => {
+      this.remember(topic, message);
+      const others = [...this.members].filter((other) => other !== member && (other.ready || other.readHistory));
+      const effects = await Promise.all(others.map(({ channel }) => inTime(channel.ask('deliver', topic, message))));
+      return effects.includes(true);
     });
-    channel.answer('purged', (zone: string) => {
-      member.hasDiskCache = true;
-      return this.purged.of(zone);
+    member.channel.answer('history', (topic) => {
+      member.readHistory = true;
+      const history = this.histories.get(topic) ?? [];
+      return history === 'overflowed' ? history : [...history];
     });
-    channel.answer('metrics', async () => {
-      const refresh = async (each: Member) =>
-        (each.metrics = (await askInTime<string>(each, 'metrics')) ?? each.metrics);
-      await Promise.all(this.ready.map(refresh));
-      return sumMetrics([...this.ready.map(({ metrics }) => metrics), this.inherited, this.metrics.render()]);
-    });
-    return () => places.forEach((release) => release());
+  }
+
+  private remember(topic: string, message: string): void {
+    const history = this.histories.get(topic) ?? new Set<string>();
+    if (history === 'overflowed') return;
+    history.add(message);
+    this.histories.set(topic, history.size > MAX_HISTORY ? 'overflowed' : history);
+  }
+
+  /** The metrics of the whole replica. For a worker that does not answer, its last ones stand. */
+  private async scrape(): Promise<string> {
+    const refresh = async (member: Member) => {
+      member.metrics = (await inTime(member.channel.ask('metrics'))) ?? member.metrics;
+    };
+    await Promise.all(this.ready.map(refresh));
+    return sumMetrics([...this.ready.map(({ metrics }) => metrics), this.inherited, this.metrics.render()]);
   }
 }
 
-async function askInTime<Answer>({ channel }: Member, topic: string, value?: unknown): Promise<Answer | undefined> {
+/** A worker's answer, or undefined if it fails or takes too long. */
+async function inTime<Answer>(answer: Promise<Answer>): Promise<Answer | undefined> {
   const answered = new AbortController();
-  return Promise.race([channel.ask<Answer>(topic, value), sleep(ANSWER_MS, undefined, { signal: answered.signal })])
+  return Promise.race([answer, sleep(ANSWER_MS, undefined, { signal: answered.signal })])
     .catch(() => undefined)
     .finally(() => answered.abort());
 }

@@ -8,6 +8,13 @@ interface Metric {
   samples: Map<string, number>;
 }
 
+/** How two workers' values of one series become the replica's. */
+function mergerOf(name: string, isGauge: boolean): (a: number, b: number) => number {
+  if (isGauge && SAME_IN_ALL.test(name)) return Math.min;
+  if (isGauge && OLDEST.test(name)) return Math.max;
+  return (a, b) => a + b;
+}
+
 /** Adds up pages in the Prometheus text format. `countsOnly` leaves gauges out, for a worker that is gone. */
 export function sumMetrics(pages: readonly string[], countsOnly = false): string {
   const metrics = new Map<string, Metric>();
@@ -20,18 +27,12 @@ export function sumMetrics(pages: readonly string[], countsOnly = false): string
       samples: new Map<string, number>(),
     };
     metrics.set(name, metric);
-    const merge = !metric.isGauge
-      ? undefined
-      : SAME_IN_ALL.test(name)
-        ? Math.min
-        : OLDEST.test(name)
-          ? Math.max
-          : undefined;
+    const merge = mergerOf(name, metric.isGauge);
     for (const line of lines) {
       const series = line.slice(0, line.lastIndexOf(' '));
       const value = Number(line.slice(series.length));
       const before = metric.samples.get(series);
-      metric.samples.set(series, before === undefined ? value : (merge?.(before, value) ?? before + value));
+      metric.samples.set(series, before === undefined ? value : merge(before, value));
     }
   }
   return [...metrics.values()]

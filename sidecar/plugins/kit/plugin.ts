@@ -3,7 +3,16 @@ import type { FieldProblem } from '../../../core/schema/field-problem.js';
 import type { Plugin } from '../../../core/lanes/resources.js';
 import type { Flow, Handler } from '../../routing/flow.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import type { PluginSettings } from '../runtime/settings.js';
+import type { WorkerBus } from './worker-bus.js';
+
+/** A field of the `--plugin-settings` file, which holds what only the operator of a process may decide. */
+export interface Setting<Schema extends z.ZodType = z.ZodType> {
+  /** The mapping that holds the field, named as in APISIX. Without it, the field is at the top of the file. */
+  section?: 'apisix' | 'plugin_metadata';
+  key: string;
+  /** It must accept a missing field, since there may be no file. */
+  schema: Schema;
+}
 
 /** What a plugin does. A phase that throws, or rejects, fails that one request: with its own status if it is a Failure. */
 export interface Phases {
@@ -28,8 +37,10 @@ export interface PluginContext {
   name: string;
   /** Declaring a metric again gives the same one, so counts outlive a reload. */
   metrics: Metrics;
-  /** What the operator of this process decided. */
-  settings: PluginSettings;
+  /** The operator's value for a setting that the plugin's line in the registry declares. */
+  setting<Schema extends z.ZodType>(setting: Setting<Schema>): z.output<Schema>;
+  /** Reaches this plugin in the gateway's other worker processes. */
+  workers: WorkerBus;
   /** `name` is `gateway`, or tells one service and tag from another. */
   process: { name: string; stateDir?: string | undefined };
   /** One value for all plugins of the process, made when it is first asked for and closed when the process stops. */

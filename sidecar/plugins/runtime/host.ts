@@ -11,16 +11,21 @@ import { credentialsIn } from '../kit/credential.js';
 import { lookUp } from './credential-sources.js';
 import type { CredentialSources } from './credential-sources.js';
 import type { PluginContext } from '../kit/plugin.js';
+import { LocalBus } from '../kit/worker-bus.js';
+import type { WorkerBus } from '../kit/worker-bus.js';
 import { PluginTable } from './plugin-table.js';
 import type { Placed } from './plugin-table.js';
 import { pluginTypes } from '../builtin/registry.js';
 import type { PluginType } from '../builtin/registry.js';
 import { RunningPlugin } from './running-plugin.js';
+import { valueOf } from './settings.js';
 import type { PluginSettings } from './settings.js';
 
 export interface HostOptions extends CredentialSources {
   metrics: Metrics;
   process: PluginContext['process'];
+  /** Set when this process is one of several workers. */
+  workers?: WorkerBus;
   types?: readonly PluginType[];
 }
 
@@ -41,6 +46,7 @@ export class PluginHost {
   table: PluginTable;
 
   private readonly types: readonly PluginType[];
+  private readonly workers: WorkerBus;
   private running = new Map<string, RunningPlugin>();
   private readonly retiring = new Set<RunningPlugin>();
   private states = new Map<string, { resource: Plugin; problem?: string }>();
@@ -49,6 +55,7 @@ export class PluginHost {
 
   constructor(private readonly options: HostOptions) {
     this.types = options.types ?? pluginTypes;
+    this.workers = options.workers ?? new LocalBus();
     this.table = new PluginTable([], this.types);
     options.metrics.gauge(
       'lanemesh_plugin_ready',
@@ -137,7 +144,8 @@ export class PluginHost {
     const context: PluginContext = {
       namespace,
       name,
-      settings,
+      setting: (setting) => valueOf(setting, settings),
+      workers: this.workers,
       metrics: this.options.metrics,
       process: this.options.process,
       shared: <Value extends object>(key: string, create: () => Value) => {

@@ -2,6 +2,7 @@
 import type { Plugin } from '../../../core/lanes/resources.js';
 import { log, messageOf } from '../../../core/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
+import type { WorkerBus } from '../kit/worker-bus.js';
 import type { SecretLookup } from './credential-sources.js';
 import type { Declared, PluginHost } from './host.js';
 import type { PluginTable } from './plugin-table.js';
@@ -12,6 +13,8 @@ export interface PluginOptions {
   secretsDir?: string;
   allowedEnv?: readonly string[];
   stateDir?: string;
+  /** Set when this process is one of several workers. */
+  workers?: WorkerBus;
 }
 
 export interface Place {
@@ -99,9 +102,12 @@ export class PluginLoader {
       import('./credential-sources.js'),
     ]);
     const { namespace, metrics } = this;
-    const { secretsDir, settingsFile, allowedEnv = [], stateDir } = this.options;
+    const { secretsDir, settingsFile, allowedEnv = [], stateDir, workers } = this.options;
     const host = new PluginHost({
-      ...{ namespace, metrics, allowedEnv },
+      namespace,
+      metrics,
+      allowedEnv,
+      workers,
       secret: secret ?? secretFiles(secretsDir, namespace),
       process: { name, stateDir },
     });

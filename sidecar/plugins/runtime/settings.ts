@@ -5,29 +5,36 @@ import { parseFields } from '../../../core/schema/parse-fields.js';
 import { messageOf } from '../../../core/log.js';
 import { refuseProblems } from '../../../core/manifests/problem.js';
 import { UserError } from '../../../core/user-error.js';
-import { cacheSettings } from '../kit/cache/settings.js';
-import { loggerMetadata } from '../kit/logging/metadata.js';
+import { pluginTypes } from '../builtin/registry.js';
+import type { Setting } from '../kit/plugin.js';
 
-/** What only the operator of a process may decide. Each plugin sees all of it. */
+const modules = await Promise.all(pluginTypes.flatMap((type) => type.loadSetting?.() ?? []));
+
+/** The fields that plugins declare in one section of the file, or at its top. */
+function fieldsIn(section: Setting['section']): Record<string, z.ZodType> {
+  const settings = modules.map(({ setting }) => setting).filter((setting) => setting.section === section);
+  return Object.fromEntries(settings.map(({ key, schema }) => [key, schema]));
+}
+
+/** What only the operator of a process may decide. */
 export const settingsSchema = z.strictObject({
   gateway_wide_namespace: namespaceName
     .optional()
     .describe('The one namespace whose Plugins reach the routes of every namespace, unless they name `ingresses`.'),
-  apisix: z
-    .strictObject({ proxy_cache: cacheSettings.prefault({}).describe('For both caches.') })
-    .prefault({})
-    .describe("As in APISIX's `config.yaml`."),
-  plugin_metadata: z
-    .strictObject({
-      'kafka-logger': loggerMetadata.optional().describe('Defaults for every `kafka-logger`.'),
-      'rocketmq-logger': loggerMetadata.optional().describe('Defaults for every `rocketmq-logger`.'),
-    })
-    .prefault({})
-    .describe("As APISIX's plugin metadata."),
-  system_deny_file: z.string().min(1).optional().describe("The word list for `ai-data-masking`'s `system_deny`."),
+  apisix: z.strictObject(fieldsIn('apisix')).prefault({}).describe("As in APISIX's `config.yaml`."),
+  plugin_metadata: z.strictObject(fieldsIn('plugin_metadata')).prefault({}).describe("As APISIX's plugin metadata."),
+  ...fieldsIn(undefined),
 });
 
 export type PluginSettings = z.output<typeof settingsSchema>;
+
+export function valueOf<Schema extends z.ZodType>(
+  setting: Setting<Schema>,
+  settings: PluginSettings,
+): z.output<Schema> {
+  const fields: Record<string, unknown> = setting.section ? settings[setting.section] : settings;
+  return fields[setting.key] as z.output<Schema>;
+}
 
 /** The defaults when there is no file. Throws a UserError that lists every mistake. */
 export async function readSettings(file: string | undefined): Promise<PluginSettings> {

@@ -19,16 +19,18 @@ import { Pace } from './pace.js';
 import { ResponseInspector } from './response-inspector.js';
 import { schema } from './schema.js';
 import { isOpenAiRequest } from './scope.js';
+import { setting } from './settings.js';
 
 export const plugin = definePlugin({
   schema,
-  async create(config, { namespace, name, metrics, settings }) {
+  async create(config, context) {
+    const { namespace, name, metrics } = context;
     const { deny_raw: raw, deny_jsonpath: selectors = [], max_body_bytes: limit } = config;
     const denials = metrics.counter('lanemesh_ai_denied_total', 'Requests and responses with a denied word.', [
       'lane',
       'found_in',
     ]);
-    const list = await openDenyList(config, settings.system_deny_file, `${namespace}/${name}`);
+    const list = await openDenyList(config, context.setting(setting), `${namespace}/${name}`);
 
     async function inspect(flow: Flow, next: Handler): Promise<void> {
       const { exchange } = flow;

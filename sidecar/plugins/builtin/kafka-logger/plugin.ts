@@ -1,6 +1,7 @@
 import { logger } from '../../kit/logging/logger.js';
 import { definePlugin } from '../../kit/plugin.js';
 import { schema } from './schema.js';
+import { setting } from './settings.js';
 
 export const plugin = definePlugin({
   schema,
@@ -8,6 +9,6 @@ export const plugin = definePlugin({
     // Checking a config needs no client.
     const { kafkaShipper } = await import('./shipper.js');
     const shipper = { ...kafkaShipper(config), maxPending: config.producer_max_buffering };
-    return logger('kafka-logger', config, context, shipper);
+    return logger(setting, config, context, shipper);
   },
 });

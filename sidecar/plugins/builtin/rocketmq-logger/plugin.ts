@@ -8,6 +8,7 @@ import { loggerFields, trustedCertificates } from '../../kit/logging/fields.js';
 import { logger } from '../../kit/logging/logger.js';
 import { definePlugin } from '../../kit/plugin.js';
 import { Producer } from './producer.js';
+import { setting } from './settings.js';
 
 /** Control characters separate a message's properties. */
 const property = textLike(/^\P{Cc}*$/u, 'text on one line').optional();
@@ -63,6 +64,6 @@ export const plugin = definePlugin({
       tls: config.use_tls ? { ca: config.tls_ca, rejectUnauthorized: config.tls_verify } : undefined,
       login: accessKey ? { accessKey, secretKey } : undefined,
     });
-    return logger('rocketmq-logger', config, context, producer);
+    return logger(setting, config, context, producer);
   },
 });

@@ -8,6 +8,7 @@ import { HeadFilter } from '../../../proxy/response-filter.js';
 import type { Flow, Handler } from '../../../routing/flow.js';
 import type { PluginContext } from '../plugin.js';
 import { clientAddress } from '../variables.js';
+import type { WorkerBus } from '../worker-bus.js';
 import { openBody } from './entry-file.js';
 import { variantOf } from './entry.js';
 import type { Entry, EntryHead } from './entry.js';
@@ -18,10 +19,10 @@ import type { Validators } from './freshness.js';
 import { Keeper } from './response-writer.js';
 import { timesOf } from './policy.js';
 import type { Policy } from './policy.js';
-import { purges } from './purge.js';
 import { sendEntry } from './send-entry.js';
+import { setting } from './settings.js';
 import type { Zone } from './zone.js';
-import { openZone } from './zones.js';
+import { openZone, purgeTopic } from './zones.js';
 
 type Status = 'HIT' | 'MISS' | 'EXPIRED' | 'BYPASS';
 
@@ -51,6 +52,7 @@ const MAX_WAIT_MS = 15_000;
 const NO_DIRECTIVES = new Map<string, string>();
 
 export class Cache {
+  private readonly workers: WorkerBus;
   private readonly purgers: AddressRanges;
   private readonly counts: Record<Status, { value: number }>;
 
@@ -58,8 +60,9 @@ export class Cache {
     private readonly zone: Zone,
     private readonly options: CacheOptions,
     config: CacheConfig,
-    { metrics, namespace, name }: PluginContext,
+    { metrics, namespace, name, workers }: PluginContext,
   ) {
+    this.workers = workers;
     this.purgers = new AddressRanges(config.purge_from);
     const labels = ['namespace', 'plugin', 'status'];
     const family = metrics.counter('lanemesh_cache_requests_total', 'Requests by what the cache did.', labels);
@@ -69,7 +72,7 @@ export class Cache {
 
   static async open(config: CacheConfig, context: PluginContext, options: Partial<CacheOptions>): Promise<Cache> {
     const zone = await openZone(context, config.cache_strategy, config.cache_zone);
-    const common = context.settings.apisix.proxy_cache.cache_ttl;
+    const common = context.setting(setting).cache_ttl;
     const [defaultTtl, maxTtl] =
       config.cache_strategy === 'disk' ? [common, Infinity] : [config.cache_ttl, config.cache_ttl];
     const defaults = { statuses: [200], defaultTtl, maxTtl, errorTtl: common, hideHeaders: false };
@@ -127,7 +130,7 @@ export class Cache {
   }
 
   forget(group: string): Promise<boolean> {
-    return purges.send({ zone: this.zone.name, group });
+    return this.workers.publish(purgeTopic(this.zone.name), group);
   }
 
   private isUsable(head: EntryHead, { authorized, directives = NO_DIRECTIVES }: Lookup): boolean {

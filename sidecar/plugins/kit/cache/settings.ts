@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { parseDuration } from '../../../../core/schema/duration.js';
 import { quoted } from '../../../../core/schema/field-problem.js';
 import { textLike } from '../../../../core/schema/field-schemas.js';
+import type { Setting } from '../plugin.js';
 
 /** A whole amount of at least 1. `read` gets the text in lower case and without spaces, as nginx is lenient in both. */
 function measure(title: string, example: string, read: (text: string) => number) {
@@ -50,7 +51,7 @@ const zone = z.strictObject({
 
 export type ZoneSettings = z.output<typeof zone>;
 
-export const cacheSettings = z.strictObject({
+const cacheSettings = z.strictObject({
   cache_ttl: duration
     .prefault('10s')
     .describe('How long a 502 or 504 is kept, and on disk a response that gives no lifetime of its own.'),
@@ -68,3 +69,9 @@ export const cacheSettings = z.strictObject({
     ])
     .describe('Replaces the two default zones.'),
 });
+
+export const setting = {
+  section: 'apisix',
+  key: 'proxy_cache',
+  schema: cacheSettings.prefault({}).describe('For both caches.'),
+} satisfies Setting;

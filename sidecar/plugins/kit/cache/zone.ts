@@ -1,6 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { log, messageOf } from '../../../../core/log.js';
 import type { Headers } from '../../../proxy/headers.js';
+import type { History } from '../worker-bus.js';
 import { fileBytes, writeEntry } from './entry-file.js';
 import { variantOf } from './entry.js';
 import type { Entry, EntryHead } from './entry.js';
@@ -145,9 +146,9 @@ export class Zone {
     return entries.length > 0;
   }
 
-  /** For a zone that has served nothing yet. */
-  forget(groups: readonly string[] | 'all'): void {
-    const gone = groups === 'all' ? undefined : new Set(groups);
+  /** Removes purged groups from a zone that has served nothing yet: all groups, if their names were lost. */
+  forget(groups: History): void {
+    const gone = groups === 'overflowed' ? undefined : new Set(groups);
     for (const entry of this.entries.keys()) if (gone?.has(entry.head.group) ?? true) this.remove(entry);
   }
 

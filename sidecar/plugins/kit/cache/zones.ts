@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { UserError } from '../../../../core/user-error.js';
 import type { PluginContext } from '../plugin.js';
-import { openZones, purges } from './purge.js';
+import { setting } from './settings.js';
 import type { ZoneSettings } from './settings.js';
 import { makePrivateFolder, ZoneFolder } from './zone-folder.js';
 import { Zone } from './zone.js';
@@ -11,11 +11,15 @@ export type Strategy = 'disk' | 'memory';
 
 const strategyOf = ({ disk_size }: ZoneSettings): Strategy => (disk_size === undefined ? 'memory' : 'disk');
 
+/** Each worker has zones of its own. A message on this topic names a group that they all must remove. */
+export const purgeTopic = (zone: string): string => `cache purge ${zone}`;
+
 /** The zones of one process. They outlive the plugins that use them. */
 class Zones {
   private readonly zones = new Map<string, Zone>();
+  private readonly unsubscribers = new Map<Zone, () => void>();
 
-  constructor(private readonly context: Pick<PluginContext, 'metrics' | 'process'>) {
+  constructor(private readonly context: Pick<PluginContext, 'metrics' | 'process' | 'workers'>) {
     const each = () => [...this.zones.values()];
     context.metrics.gauge('lanemesh_cache_bytes', 'What a cache zone holds.', ['zone', 'medium'], () =>
       each().flatMap((zone): [string[], number][] => [
@@ -38,9 +42,7 @@ class Zones {
       for (const entry of (await folder?.scan()) ?? []) zone.add(entry);
       for (const [other, { name }] of this.zones) if (name === settings.name) await this.drop(other);
       this.zones.set(key, zone);
-      openZones.add(zone);
-      // Only now that it hears of new purges, so that none falls in between.
-      if (folder) zone.forget(await purges.missed(settings.name));
+      await this.followPurges(zone, folder !== undefined);
     }
     zone.resize(settings);
     return zone;
@@ -50,10 +52,20 @@ class Zones {
     for (const key of this.zones.keys()) await this.drop(key);
   }
 
+  private async followPurges(zone: Zone, onDisk: boolean): Promise<void> {
+    const { workers } = this.context;
+    const topic = purgeTopic(zone.name);
+    const unsubscribe = workers.subscribe(topic, (group) => zone.purge(group));
+    this.unsubscribers.set(zone, unsubscribe);
+    // The folder may hold groups that were purged while no process had it open.
+    if (onDisk) zone.forget(await workers.history(topic));
+  }
+
   private async drop(key: string): Promise<void> {
     const zone = this.zones.get(key)!;
     this.zones.delete(key);
-    openZones.delete(zone);
+    this.unsubscribers.get(zone)?.();
+    this.unsubscribers.delete(zone);
     await zone.close();
   }
 
@@ -69,7 +81,7 @@ class Zones {
 /** A Plugin names a zone. Only the operator's settings say where that is, and how large. */
 export function openZone(context: PluginContext, strategy: Strategy, named: string | undefined): Promise<Zone> {
   const name = named ?? (strategy === 'disk' ? 'disk_cache_one' : 'memory_cache');
-  const suitable = context.settings.apisix.proxy_cache.zones.filter((zone) => strategyOf(zone) === strategy);
+  const suitable = context.setting(setting).zones.filter((zone) => strategyOf(zone) === strategy);
   const settings = suitable.find((zone) => zone.name === name);
   if (!settings) {
     const others = suitable.map((zone) => zone.name).join(', ') || 'none';
@@ -77,6 +89,6 @@ export function openZone(context: PluginContext, strategy: Strategy, named: stri
       `spec.config.cache_zone: there is no ${strategy} zone ${name}; the ${strategy} zones are ${others}`,
     );
   }
-  const { metrics, process } = context;
-  return context.shared('cache zones', () => new Zones({ metrics, process })).open(settings);
+  const { metrics, process, workers } = context;
+  return context.shared('cache zones', () => new Zones({ metrics, process, workers })).open(settings);
 }

@@ -7,6 +7,7 @@ import { Batcher } from './batcher.js';
 import type { Shipper } from './batcher.js';
 import { entryFormat, traceIdOf } from './entry-format.js';
 import type { LoggerConfig } from './fields.js';
+import type { LoggerSetting } from './metadata.js';
 import { ResponseCapture } from './response-capture.js';
 
 const DEFAULT_MAX_PENDING = 50_000;
@@ -54,12 +55,12 @@ function meteredBatcher(shipper: Shipper, config: LoggerConfig, context: PluginC
 
 /** The phases of either logger: it watches a request, and hands the batcher an entry when that is done. */
 export function logger(
-  type: 'kafka-logger' | 'rocketmq-logger',
+  setting: LoggerSetting,
   config: LoggerConfig,
   context: PluginContext,
   shipper: Shipper & { maxPending?: number },
 ): Phases {
-  const metadata = context.settings.plugin_metadata[type];
+  const metadata = context.setting(setting);
   const logFormat = config.meta_format === 'default' ? (config.log_format ?? metadata?.log_format) : undefined;
   const format = entryFormat(config, logFormat);
   const chosenMax = config.max_pending_entries ?? metadata?.max_pending_entries;

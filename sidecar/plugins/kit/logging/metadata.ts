@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { isMapping } from '../../../../core/schema/field-problem.js';
 import { messageOf } from '../../../../core/log.js';
+import type { Setting } from '../plugin.js';
 import { Template } from '../template.js';
 
 export const logFormat = z.record(z.string(), z.unknown()).superRefine((format, context) => {
@@ -16,7 +17,7 @@ export const logFormat = z.record(z.string(), z.unknown()).superRefine((format, 
   check(format, []);
 });
 
-export const loggerMetadata = z.strictObject({
+const loggerMetadata = z.strictObject({
   log_format: logFormat.optional().describe('For Plugins that have no `log_format` of their own.'),
   max_pending_entries: z
     .int()
@@ -24,3 +25,11 @@ export const loggerMetadata = z.strictObject({
     .optional()
     .describe('For Plugins that have no `max_pending_entries` of their own.'),
 });
+
+export type LoggerSetting = Setting<z.ZodOptional<typeof loggerMetadata>>;
+
+/** The operator's defaults for the loggers of one type. */
+export function loggerSetting(type: string): LoggerSetting {
+  const schema = loggerMetadata.optional().describe(`Defaults for every \`${type}\`.`);
+  return { section: 'plugin_metadata', key: type, schema };
+}
