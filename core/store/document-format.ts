@@ -1,6 +1,6 @@
-import { messageOf } from '../log.js';
+import { log, messageOf } from '../log.js';
 import { UserError } from '../user-error.js';
-import type { DocumentName, Documents } from './store.js';
+import type { DocumentName, Documents, StoreListener } from './store.js';
 
 export const documentNames: readonly DocumentName[] = ['resources', 'services', 'rollouts'];
 
@@ -30,5 +30,26 @@ export function decodeDocument<Name extends DocumentName>(name: Name, text: stri
   if (document?.formatVersion !== FORMAT_VERSION || !Array.isArray(document.items)) {
     throw new UserError(`the store's "${name}" document was not written by Lanemesh: it lacks formatVersion or items`);
   }
+  if (!document.items.every((item) => typeof item === 'object' && item !== null)) {
+    throw new UserError(`the store's "${name}" document was not written by Lanemesh: an item is not an object`);
+  }
   return document.items as Documents[Name];
+}
+
+export type DocumentListener = Pick<StoreListener, 'document' | 'unreadable'>;
+
+/** Gives `listener` the document in `text`, or the reason why it cannot be read. */
+export function reportDocument(listener: DocumentListener, name: DocumentName, text: string | undefined): void {
+  try {
+    listener.document(name, decodeDocument(name, text));
+  } catch (error) {
+    log.error('a store document cannot be read', { error });
+    listener.unreadable?.(name, problemWith(name, error));
+  }
+}
+
+/** Decoding words its own errors. Any other comes from a listener that found an item without the fields it needs. */
+export function problemWith(name: DocumentName, error: unknown): string {
+  if (error instanceof UserError) return error.message;
+  return `the store's "${name}" document has an item of the wrong shape: ${messageOf(error)}`;
 }

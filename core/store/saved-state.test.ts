@@ -32,10 +32,12 @@ function watch(settleMs = undefined) {
   scope.defer(() => store.close());
   const seen = new Seen();
   const resolved = store.watch(seen);
+  /** `resources` is the document, or the reason why it cannot be read. */
   async function deliver(services, resources = undefined) {
     const { listener, ready } = await watched;
     for (const [name, instances] of Object.entries(services)) listener.instances('default', name, instances);
-    if (resources) listener.document('resources', resources);
+    if (typeof resources === 'string') listener.unreadable('resources', resources);
+    else if (resources) listener.document('resources', resources);
     ready();
     await resolved;
     await new Promise(setImmediate);
@@ -49,7 +51,7 @@ async function save() {
   await first.store.close();
 }
 
-test('starts from the saved picture while the store is away, and drops what vanished meanwhile', async () => {
+test('starts from the saved state while the store is away, and drops what vanished meanwhile', async () => {
   await save();
   const { seen, resolved, deliver } = watch();
   await resolved;
@@ -84,12 +86,34 @@ test('does not keep an address that has passed to another sidecar', async () => 
   expect(seen.of('web')).toEqual([base]);
 });
 
-test('never shows an old picture when the store answers', async () => {
+test('never shows an old state when the store answers', async () => {
   await save();
   utimesSync(file, 0, 0);
   const { seen, deliver } = watch(30_000);
   await deliver({ web: [base] }, []);
   expect(seen.history).toEqual([base]);
+});
+
+test.each([undefined, 30_000])('stands no saved copy in for an unreadable document (settleMs %s)', async (settleMs) => {
+  await save();
+  const { seen, deliver } = watch(settleMs);
+  await deliver({ web: [base] }, 'too new');
+  expect([seen.documents.resources, seen.problems]).toEqual([undefined, { resources: 'too new' }]);
+
+  await deliver({}, [lane('blue')]);
+  expect([seen.documents.resources, seen.problems]).toEqual([[lane('blue')], {}]);
+});
+
+test('remembers that a document was unreadable when it starts again with the store away', async () => {
+  const first = watch();
+  await first.deliver({ web: [base] }, [lane('gray')]);
+  await first.deliver({}, 'too new');
+  expect(first.seen.problems).toEqual({ resources: 'too new' });
+  await first.store.close();
+
+  const { seen, resolved } = watch();
+  await resolved;
+  expect([seen.documents.resources, seen.problems]).toEqual([undefined, { resources: 'too new' }]);
 });
 
 test('saves changes without being closed', async () => {

@@ -1,14 +1,14 @@
 import { formatAddress } from '../address.js';
 import { serviceKey } from '../lanes/tag.js';
 import { log } from '../log.js';
-import { documentNames } from './document-format.js';
-import { loadPicture, PictureSaver } from './state-file.js';
-import type { Picture } from './state-file.js';
+import { documentNames, problemWith } from './document-format.js';
+import { loadState, StateSaver } from './state-file.js';
+import type { SavedState } from './state-file.js';
 import type { DocumentName, Documents, Instance, Store, StoreListener } from './store.js';
 
-/** How long the store has to answer before a saved picture is used. */
+/** How long the store has to answer before the saved state is used. */
 const PATIENCE_MS = 1000;
-/** A picture this young comes from a restart, so the instances in it are likely to be running still. */
+/** A state this young comes from a restart, so the instances in it are likely to be running still. */
 const RECENT_MS = 30_000;
 
 interface Service {
@@ -20,17 +20,19 @@ interface Service {
   held: Instance[];
 }
 
-/** One watch: the store's picture, laid over the saved one until the store has had time to fill up again. */
+/** One watch: what the store holds, laid over the saved state until the store has had time to fill up again. */
 class SavedWatch implements StoreListener {
   private readonly services = new Map<string, Service>();
   private readonly liveDocuments: Partial<Documents> = {};
+  private readonly liveProblems = new Map<DocumentName, string>();
   private readonly reported: Partial<Documents> = {};
-  private saved: Picture | undefined;
+  private readonly reportedProblems = new Map<DocumentName, string>();
+  private saved: SavedState | undefined;
   private holding = false;
-  /** Until the store's first picture is whole, its parts are only collected. */
+  /** Until the store has delivered everything once, its reports are only collected. */
   private passing = false;
   private closed = false;
-  private saver: PictureSaver | undefined;
+  private saver: StateSaver | undefined;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -40,7 +42,7 @@ class SavedWatch implements StoreListener {
   ) {}
 
   async start(): Promise<void> {
-    const saved = await loadPicture(this.file);
+    const saved = await loadState(this.file);
     if (this.closed) return;
     this.saved = saved;
     let restored = false;
@@ -52,11 +54,15 @@ class SavedWatch implements StoreListener {
     log.warn('the store is away; starting from the saved state', { file: this.file });
     restored = true;
     this.hold();
-    // The store's parts are left out: only a whole picture is consistent.
+    // What the store has reported so far is left out: only a whole state is consistent.
     for (const { namespace, service, held } of this.services.values()) {
       if (held.length > 0) this.listener.instances(namespace, service, held);
     }
-    for (const name of documentNames) this.reportDocument(name, saved.documents[name] ?? []);
+    for (const name of documentNames) {
+      const problem = this.liveProblems.get(name) ?? saved.unreadable?.[name];
+      if (problem === undefined) this.reportDocument(name, saved.documents[name] ?? []);
+      else this.reportProblem(name, problem);
+    }
   }
 
   instances(namespace: string, service: string, instances: Instance[]): void {
@@ -67,7 +73,13 @@ class SavedWatch implements StoreListener {
 
   document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
     this.liveDocuments[name] = items;
+    this.liveProblems.delete(name);
     if (this.passing) this.reportDocument(name, items);
+  }
+
+  unreadable(name: DocumentName, problem: string): void {
+    this.liveProblems.set(name, problem);
+    if (this.passing) this.reportProblem(name, problem);
   }
 
   async close(): Promise<void> {
@@ -87,9 +99,10 @@ class SavedWatch implements StoreListener {
     clearTimeout(this.timer);
     if (this.closed) return;
     this.passing = true;
-    this.saver = new PictureSaver(this.file, () => ({
+    this.saver = new StateSaver(this.file, () => ({
       instances: [...this.services.values()].flatMap(merged),
       documents: this.reported,
+      unreadable: this.reportedProblems.size > 0 ? Object.fromEntries(this.reportedProblems) : undefined,
     }));
     const { settleMs } = this.store;
     if (!savedIsCurrent || !settleMs) {
@@ -118,11 +131,14 @@ class SavedWatch implements StoreListener {
   private reportAll(): void {
     for (const entry of this.services.values()) this.reportService(entry);
     for (const name of documentNames) {
-      const [live, saved] = [this.liveDocuments[name], this.saved?.documents[name]];
-      // A document that the store cannot read is not reported at all, and the saved one stays in force.
-      // So does a saved one that a server which is still starting has not found yet.
-      const items = this.holding && live?.length === 0 ? (saved ?? live) : (live ?? saved);
-      if (items) this.reportDocument(name, items);
+      const live = this.liveDocuments[name];
+      // A server that is still starting may not have found a document yet, so what was saved of it stands for now.
+      const saved = this.holding && !live?.length ? this.saved : undefined;
+      // No saved copy stands in for a document that cannot be read: the copy may be from before a rollback.
+      const problem = this.liveProblems.get(name) ?? saved?.unreadable?.[name];
+      const items = saved?.documents[name] ?? live;
+      if (problem !== undefined) this.reportProblem(name, problem);
+      else if (items) this.reportDocument(name, items);
     }
   }
 
@@ -138,14 +154,26 @@ class SavedWatch implements StoreListener {
   }
 
   private reportDocument<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
-    if (this.reported[name] === items) return;
+    const wasUnreadable = this.reportedProblems.delete(name);
+    if (this.reported[name] === items && !wasUnreadable) return;
     this.reported[name] = items;
     try {
       this.listener.document(name, items);
     } catch (error) {
-      if (items !== this.saved?.documents[name]) throw error;
-      log.warn('ignoring a document of the saved state', { file: this.file, name, error });
+      if (items === this.saved?.documents[name]) {
+        log.warn('ignoring a document of the saved state', { file: this.file, name, error });
+      } else {
+        log.error('a store document cannot be read', { error });
+        this.unreadable(name, problemWith(name, error));
+      }
     }
+    this.saver?.changed();
+  }
+
+  private reportProblem(name: DocumentName, problem: string): void {
+    if (this.reportedProblems.get(name) === problem) return;
+    this.reportedProblems.set(name, problem);
+    this.listener.unreadable?.(name, problem);
     this.saver?.changed();
   }
 
@@ -164,7 +192,7 @@ function merged({ live, held }: Service): Instance[] {
   return [...held, ...live.filter((instance) => !held.some((other) => sameAddress(instance, other)))];
 }
 
-/** A store whose `watch` keeps its picture in `file`, and starts from that when the store is away. */
+/** A store whose `watch` keeps what it reports in `file`, and starts from that when the store is away. */
 export function withSavedState(store: Store, file: string): Store {
   const watches: SavedWatch[] = [];
   return {

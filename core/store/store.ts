@@ -63,6 +63,11 @@ export interface StoreListener {
   instances(namespace: string, service: string, instances: Instance[]): void;
   /** A whole document, whenever it changes. One that was never written is an empty list. */
   document<Name extends DocumentName>(name: Name, items: Documents[Name]): void;
+  /**
+   * Called in place of `document` for one that the store has but that cannot be read: it is damaged, or in a newer
+   * format. `problem` is a sentence that names the document. A later call of `document` means that it is readable again.
+   */
+  unreadable?(name: DocumentName, problem: string): void;
 }
 
 export interface Registration {
@@ -78,8 +83,8 @@ export interface Store {
   readonly settleMs?: number;
 
   /**
-   * Reports everything in the store, then every change, until `close`. Resolves once the first full picture has been
-   * delivered, however long that takes. While the store is away it reports nothing, so the listener keeps what it knew.
+   * Reports everything in the store, then every change, until `close`. Resolves once all of it has been
+   * delivered once, however long that takes. While the store is away it reports nothing, so the listener keeps what it knew.
    */
   watch(listener: StoreListener): Promise<void>;
 

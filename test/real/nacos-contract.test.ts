@@ -19,8 +19,14 @@ for (const [index, url] of (process.env.LANEMESH_TEST_NACOS ?? '').split(/\s+/).
   describe(`LANEMESH_TEST_NACOS ${index + 1}, ${url.split('//')[0]}//`, () => suite(() => url));
 }
 
+async function writeText(scope, url, name, text) {
+  const { session } = await nacosClient(scope, url);
+  const dataId = `lanemesh.${name}.json`;
+  await session.writeConfig(dataId, text, await session.readConfig(dataId));
+}
+
 function suite(server) {
-  describe('the store contract', () => storeContract(() => inNewGroups(server())));
+  describe('the store contract', () => storeContract(() => inNewGroups(server()), writeText));
   describe('services that applications registered', () => applications(server));
 }
 

@@ -31,6 +31,8 @@ const byPort = (instances) => instances.toSorted((a, b) => a.port - b.port);
 export class Seen {
   services = new Map();
   documents = {};
+  /** Why each document cannot be read now. */
+  problems = {};
   /** Every instance ever reported. */
   history = [];
 
@@ -41,6 +43,11 @@ export class Seen {
 
   document(name, items) {
     this.documents[name] = items;
+    delete this.problems[name];
+  }
+
+  unreadable(name, problem) {
+    this.problems[name] = problem;
   }
 
   of(service, namespace = 'default') {
@@ -72,8 +79,11 @@ export function storesIn(scope) {
   return { open, watch, inProcess };
 }
 
-/** What every store must do. `emptyStore(scope)` gives the URL of one that holds nothing. */
-export function storeContract(emptyStore) {
+/**
+ * What every store must do. `emptyStore(scope)` gives the URL of one that holds nothing, and
+ * `writeText(scope, url, name, text)` replaces a document as another program would.
+ */
+export function storeContract(emptyStore, writeText) {
   const scope = new Scope();
   const { open, watch, inProcess } = storesIn(scope);
   let url, store;
@@ -167,6 +177,29 @@ export function storeContract(emptyStore) {
       expect(await store.read(name)).toEqual(items);
       await expect.poll(() => seen.documents[name]).toEqual(items);
     }
+  });
+
+  test.each([
+    ['{"formatVersion":2,"items":[]}', 'upgrade Lanemesh'],
+    ['{"formatVersion":1,"items":[{"na', 'is not JSON'],
+    ['{"formatVersion":1,"items":{}}', 'lacks formatVersion or items'],
+    ['{"formatVersion":1,"items":[null]}', 'not an object'],
+  ])('the document %s is reported as unreadable until it is mended, and is not overwritten', async (text, why) => {
+    await store.update('rollouts', () => [lane('gray')]);
+    const running = await watch(url);
+    await writeText(scope, url, 'rollouts', text);
+    await expect.poll(() => running.problems).toEqual({ rollouts: expect.stringContaining(why) });
+    expect(running.documents.rollouts).toEqual([lane('gray')]);
+
+    const started = await watch(url);
+    expect(started.problems).toEqual(running.problems);
+    expect(started.documents).toEqual({ resources: [], services: [] });
+    await expect(store.read('rollouts')).rejects.toThrow(why);
+    await expect(store.update('rollouts', () => [])).rejects.toThrow(why);
+
+    await writeText(scope, url, 'rollouts', JSON.stringify({ formatVersion: 1, items: [lane('gray')] }));
+    await expect.poll(() => [running.problems, started.problems]).toEqual([{}, {}]);
+    expect(started.documents.rollouts).toEqual([lane('gray')]);
   });
 
   test('a change that throws writes nothing, and holds up no other', async () => {

@@ -4,8 +4,14 @@ import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { Scope } from '../../../test/support/processes.js';
 import { instance, lane, storeContract, storesIn } from '../../../test/support/store-contract.js';
 import { log } from '../../log.js';
+import { writeWhole } from '../write-whole.js';
 
-describe('the store contract', () => storeContract((scope) => `dir:${join(scope.folder(), 'not yet', 'made')}`));
+describe('the store contract', () => {
+  storeContract(
+    (scope) => `dir:${join(scope.folder(), 'not yet', 'made')}`,
+    (scope, url, name, text) => writeWhole(join(url.slice('dir:'.length), `${name}.json`), text),
+  );
+});
 
 describe('a dir store', () => {
   const scope = new Scope();

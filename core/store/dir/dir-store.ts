@@ -3,7 +3,7 @@ import { access, mkdir, readFile, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { log, messageOf } from '../../log.js';
 import { UserError } from '../../user-error.js';
-import { decodeDocument, documentNames, encodeDocument } from '../document-format.js';
+import { decodeDocument, documentNames, encodeDocument, reportDocument } from '../document-format.js';
 import { writeWhole } from '../write-whole.js';
 import { watchFolders } from '../watch-folders.js';
 import type { DocumentName, Documents, Instance, Registration, Store, StoreListener } from '../store.js';
@@ -33,11 +33,7 @@ class DirStore implements Store {
             const text = await this.text(name);
             if (texts.has(name) && texts.get(name) === text) continue;
             texts.set(name, text);
-            try {
-              listener.document(name, decodeDocument(name, text));
-            } catch (error) {
-              log.error('a store document cannot be read; the last good one stays in force', { error });
-            }
+            reportDocument(listener, name, text);
           }
           this.connected = true;
           ready();

@@ -1,7 +1,7 @@
 // Documents, in Nacos's config service.
-import { log } from '../../log.js';
-import { decodeDocument, documentNames, encodeDocument } from '../document-format.js';
-import type { DocumentName, Documents, StoreListener } from '../store.js';
+import { decodeDocument, documentNames, encodeDocument, reportDocument } from '../document-format.js';
+import type { DocumentListener } from '../document-format.js';
+import type { DocumentName, Documents } from '../store.js';
 import { repeat } from './link.js';
 import { md5, pause, Refusal } from './session.js';
 import type { Session } from './session.js';
@@ -57,7 +57,7 @@ export class DocumentWatch {
 
   constructor(
     private readonly settleMs: number,
-    private readonly listener: Pick<StoreListener, 'document'>,
+    private readonly listener: DocumentListener,
   ) {}
 
   /** Resolves once every document has been read on this session, if that ever happens. */
@@ -80,15 +80,12 @@ export class DocumentWatch {
   }
 
   private accept(name: DocumentName, text: string | undefined, settled: boolean): boolean {
-    const [before, now] = [this.known.get(dataIdOf(name)), text === undefined ? '' : md5(text)];
+    const before = this.known.get(dataIdOf(name));
+    const now = text === undefined ? '' : md5(text);
     // Lanemesh never deletes a document, and a server that is still starting may not have found it yet.
     if (now === before || (before && !now && !settled)) return false;
     this.known.set(dataIdOf(name), now);
-    try {
-      this.listener.document(name, decodeDocument(name, text));
-    } catch (error) {
-      log.error('a store document cannot be read; the last good one stays in force', { error });
-    }
+    reportDocument(this.listener, name, text);
     return true;
   }
 }

@@ -44,6 +44,7 @@ class NacosStore implements Store {
         if (name === 'resources') instances.setListed(listedServices(items as Documents['resources']));
         listener.document(name, items);
       },
+      unreadable: (name, problem) => listener.unreadable?.(name, problem),
     });
     return new Promise((resolve) => {
       // Lane groups come first, because they say where applications' services belong.

@@ -1,6 +1,7 @@
-import { canonicalHost, formatAddress, parseAddress } from '../../core/address.js';
-import type { Address } from '../../core/address.js';
-import type { Instance } from '../../core/store/store.js';
+import { canonicalHost, formatAddress, parseAddress } from '../address.js';
+import type { Address } from '../address.js';
+import { BoundedMap } from '../bounded-map.js';
+import type { Instance } from '../store/store.js';
 
 /** Spring's load balancer goes on sending to an instance for 35 seconds after it has left, by default. */
 const DEPARTED_MS = 120_000;
@@ -17,7 +18,7 @@ function addressesOf(instance: Instance): string[] {
 }
 
 /** Whether a sidecar made this registration, and not the application behind it. */
-export function isSidecars({ sidecar, service, application }: Instance): boolean {
+export function registeredBySidecar({ sidecar, service, application }: Instance): boolean {
   return !application && sidecar !== undefined && (sidecar.service ?? service) === service;
 }
 
@@ -25,7 +26,7 @@ export function isSidecars({ sidecar, service, application }: Instance): boolean
 export class AddressBook {
   /** Nearly every address has one registration, and ten thousand arrays would show in a sidecar's memory. */
   private readonly present = new Map<string, Instance | Instance[]>();
-  private readonly departed = new Map<string, { instance: Instance; at: number }>();
+  private readonly departed = new BoundedMap<string, { instance: Instance; at: number }>(MAX_DEPARTED);
 
   /** Replaces one service's instances. */
   replace(before: readonly Instance[], after: readonly Instance[]): void {
@@ -41,8 +42,9 @@ export class AddressBook {
         if (others.length === 0) this.departed.set(key, { instance, at: performance.now() });
       }
     }
+    // The oldest come first, so this drops all that have expired.
     for (const key of this.departed.keys()) {
-      if (this.departed.size <= MAX_DEPARTED && this.lately(key)) break;
+      if (this.lately(key)) break;
       this.departed.delete(key);
     }
   }
@@ -50,7 +52,7 @@ export class AddressBook {
   /** A sidecar's registration comes before the application's own. */
   at(key: string): Instance | undefined {
     const found = this.present.get(key);
-    return Array.isArray(found) ? (found.findLast(isSidecars) ?? found[0]) : found;
+    return Array.isArray(found) ? (found.findLast(registeredBySidecar) ?? found[0]) : found;
   }
 
   lately(key: string): Instance | undefined {

@@ -1,5 +1,5 @@
-import { serviceKey } from '../../core/lanes/tag.js';
-import type { ClusterService } from '../../core/store/store.js';
+import { serviceKey } from '../lanes/tag.js';
+import type { ClusterService } from '../store/store.js';
 import { addressKey } from './address-book.js';
 
 /** One port of a Kubernetes Service. */
@@ -22,8 +22,8 @@ export class ClusterServices {
         this.byKey.set(entry.key, entry);
         for (const host of service.clusterIPs) this.byAddress.set(addressKey({ host, port }), entry);
         for (const { host, ports } of service.endpoints) {
-          const target = ports[name];
-          if (target !== undefined) this.byAddress.set(addressKey({ host, port: target }), entry);
+          const podPort = ports[name];
+          if (podPort !== undefined) this.byAddress.set(addressKey({ host, port: podPort }), entry);
         }
       }
     }
