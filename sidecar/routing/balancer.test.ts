@@ -42,12 +42,12 @@ test('each ejection lasts twice as long, up to thirty seconds, and a success sta
   const refusing = endpoint({});
   const ejection = () => {
     refusing.begin();
-    refusing.refused();
+    refusing.record('unreachable');
     let seconds = 0;
     for (; refusing.unreachable; seconds++) vi.advanceTimersByTime(1000);
     return seconds;
   };
   expect(Array.from({ length: 7 }, ejection)).toEqual([1, 2, 4, 8, 16, 30, 30]);
-  refusing.succeeded();
+  refusing.record('sound');
   expect(ejection()).toBe(1);
 });

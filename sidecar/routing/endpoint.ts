@@ -5,6 +5,7 @@ import type { Instance } from '../../core/store/store.js';
 import { ConnectionPool } from '../proxy/connection-pool.js';
 import type { PoolOptions } from '../proxy/connection-pool.js';
 import type { SilenceWatch } from './silence-watch.js';
+import type { Verdict } from './verdict.js';
 
 export interface EndpointSpec extends Address {
   tag: string;
@@ -81,23 +82,30 @@ export class Endpoint {
     if (this.state === 'unreachable' && !this.ejected) this.ejectedUntil = performance.now() + FIRST_EJECTION_MS;
   }
 
-  succeeded(): void {
-    this.failures = 0;
+  /** A response has begun, so the instance can be reached. Whether it is sound shows when the response ends. */
+  answered(): void {
     this.silence?.heard();
-    if (this.state === 'healthy') return;
+    if (this.state === 'unreachable') this.restore();
+  }
+
+  /** Outlier detection: takes in what one attempt showed of the instance. */
+  record(health: Verdict['health']): void {
+    if (health === 'sound') {
+      this.failures = 0;
+      if (this.state !== 'healthy') this.restore();
+    } else if (health === 'failing') {
+      this.failures++;
+      if (this.failures >= FAILURES_TO_EJECT) this.eject('failing');
+      else if (this.state === 'unreachable') this.state = 'healthy';
+    } else if (health === 'unreachable') {
+      this.eject('unreachable');
+    }
+  }
+
+  private restore(): void {
     this.state = 'healthy';
     this.ejectionMs = 0;
     log.info('an ejected instance is back', { instance: this.address });
-  }
-
-  /** It accepted the request, but answered with a server error or not at all. */
-  failed(): void {
-    if (++this.failures >= FAILURES_TO_EJECT) this.eject('failing');
-    else if (this.state === 'unreachable') this.state = 'healthy';
-  }
-
-  refused(): void {
-    this.eject('unreachable');
   }
 
   private eject(state: 'failing' | 'unreachable'): void {

@@ -1,3 +1,4 @@
+import { BASE } from '../../core/lanes/tag.js';
 import type { CallError } from '../proxy/call.js';
 import type { Exchange } from '../proxy/exchange.js';
 import type { Headers } from '../proxy/headers.js';
@@ -79,6 +80,12 @@ export class Flow {
     readonly startedAt = performance.now(),
   ) {}
 
+  /** For metrics, logs and traces: the tag of the instance that served it, `base`, or `none` when no instance did. */
+  get servingTag(): string {
+    if (!this.endpoint || this.service === '') return 'none';
+    return this.endpoint.tag || BASE;
+  }
+
   get<Value>(slot: Slot<Value>): Value | undefined {
     return this.slots?.get(slot) as Value | undefined;
   }
@@ -113,6 +120,11 @@ export type Handler = (flow: Flow) => void;
 
 /** A step in front of a handler. Stages are joined when configuration changes, so one that is absent costs nothing. */
 export type Stage = (next: Handler) => Handler;
+
+/** Puts `stages` in front of `last`, so that a request meets them in order. Those that are undefined are left out. */
+export function joinStages(stages: readonly (Stage | undefined)[], last: Handler): Handler {
+  return stages.reduceRight<Handler>((next, stage) => (stage ? stage(next) : next), last);
+}
 
 /** Sees each request before it is routed, and usually waits for `exchange.onDone`. */
 export type Observer = (flow: Flow) => void;

@@ -16,6 +16,8 @@ import type { Attempts, Upstream } from './upstream.js';
 import type { Endpoint } from './endpoint.js';
 import type { Flow } from './flow.js';
 import { HOP_HEADER, REFUSED_HEADER } from './hop.js';
+import { judgeError, judgeResponse, maySendAgain } from './verdict.js';
+import type { RetryPolicy, Verdict } from './verdict.js';
 
 export interface ForwardPolicy {
   /** By default, the protocol that the client used. */
@@ -24,30 +26,20 @@ export interface ForwardPolicy {
   limits?: AttemptLimits;
   /** Takes the place of the usual rule for trying again. */
   retry?: RetryPolicy;
+  /**
+   * The client is a proxy that counts this request's replays, so none is made here. When the connection breaks under
+   * an idempotent request, the client's is broken too, and it decides as it would with no sidecar in between.
+   */
+  clientReplays?: boolean;
 }
-
-export interface RetryPolicy {
-  /** The first one included. */
-  attempts: number;
-  /** No attempt starts later than this after the request arrived. */
-  withinMs: number;
-  faults: ReadonlySet<CallFault>;
-  statuses: ReadonlySet<number>;
-  /** Whether a request that is not idempotent is sent again after an instance has seen it. */
-  anyMethod: boolean;
-}
-
-const MAX_ATTEMPTS = 16;
-/** A request that crashes an instance must not go on to crash them all. */
-const MAX_REPLAYS = 1;
 
 const DEFAULT_POLICY: ForwardPolicy = {};
 
 /** Sends a request to an instance, and to others for as long as that is safe, and streams the response back. */
-export function forward(flow: Flow, destination: Upstream, policy = DEFAULT_POLICY): void {
+export function forward(flow: Flow, upstream: Upstream, policy = DEFAULT_POLICY): void {
   const { exchange } = flow;
   if (exchange.outcome) return;
-  const forwarder = new Forwarder(flow, destination, policy);
+  const forwarder = new Forwarder(flow, upstream, policy);
   exchange.call = forwarder;
   forwarder.attempt();
 }
@@ -58,13 +50,17 @@ class Forwarder implements Call, Receiver {
   private call: Call | undefined = undefined;
   private earlier: Attempts | undefined = undefined;
   private deadlines: Deadlines | undefined = undefined;
-  private replays = 0;
+  /** From the head of the response that the attempt under way has begun. The status is 0 until then. */
+  private status = 0;
+  private grpcStatus: string | undefined = undefined;
+  /** Why the last attempt that an application may have seen got no response. */
+  private broken: CallError | undefined = undefined;
   private started = false;
   private halfClosed = false;
 
   constructor(
     private readonly flow: Flow,
-    private readonly destination: Upstream,
+    private readonly upstream: Upstream,
     private readonly policy: ForwardPolicy,
   ) {}
 
@@ -73,17 +69,16 @@ class Forwarder implements Call, Receiver {
     const { exchange } = flow;
     const { request } = exchange;
     try {
-      const endpoint = this.destination.choose(flow, this.earlier, policy.balancer ?? leastRequest);
+      const endpoint = this.upstream.choose(flow, this.earlier, policy.balancer ?? leastRequest);
       if (endpoint instanceof Failure) {
-        flow.endpoint = undefined;
-        flow.fellBack = false;
-        fail(exchange, endpoint);
+        this.giveUp(endpoint);
         return;
       }
       if (endpoint.hop !== undefined) request.headers.setTrusted(HOP_HEADER, endpoint.hop);
       else if (flow.attempts > 0) request.headers.delete(HOP_HEADER);
       flow.attempts++;
-      flow.endpoint = this.endpoint = endpoint;
+      flow.endpoint = endpoint;
+      this.endpoint = endpoint;
       endpoint.begin();
       flow.watcher?.began(endpoint);
       const protocol = policy.protocol ?? (request.version === '2' ? 'http2' : 'http1');
@@ -97,6 +92,7 @@ class Forwarder implements Call, Receiver {
 
   cancel(): void {
     this.call?.cancel();
+    this.recordResponse(undefined);
     this.release();
   }
 
@@ -118,18 +114,22 @@ class Forwarder implements Call, Receiver {
   start(head: ResponseHead, source: Source): void {
     const { endpoint } = this;
     const { exchange } = this.flow;
-    if (endpoint?.hop !== undefined && head.headers.get(REFUSED_HEADER) === endpoint.hop) {
+    if (!endpoint) return;
+    if (endpoint.hop !== undefined && head.headers.get(REFUSED_HEADER) === endpoint.hop) {
       this.call?.cancel();
       this.fail(new CallError('connect', 'its sidecar refused the request'));
       return;
     }
     this.flow.watcher?.answered(head);
-    if (head.status >= 500) endpoint?.failed();
-    else endpoint?.succeeded();
-    const { retry } = this.policy;
-    if (retry?.statuses.has(head.status) && this.canSendAgain() && this.allows(retry, true)) {
+    endpoint.answered();
+    // A response filter may change the head, so what the verdict needs is read first.
+    this.status = head.status;
+    this.grpcStatus = this.grpcStatusIn(head.headers);
+    const listed = this.policy.retry?.statuses.has(head.status);
+    if (listed && this.maySendAgain(judgeResponse(this.status, this.grpcStatus), head.status)) {
       this.cancel();
-      this.history().broke = endpoint;
+      this.history().seenBy.push(endpoint);
+      this.broken = undefined;
       this.attempt();
       return;
     }
@@ -160,6 +160,7 @@ class Forwarder implements Call, Receiver {
 
   end(trailers?: Headers): void {
     this.flow.watcher?.ended(trailers);
+    this.recordResponse(trailers);
     this.release();
     try {
       this.flow.exchange.response.end(trailers);
@@ -170,9 +171,11 @@ class Forwarder implements Call, Receiver {
 
   upgrade(head: ResponseHead, upstream: Duplex): void {
     const { endpoint } = this;
-    this.endpoint = this.call = undefined;
+    this.endpoint = undefined;
+    this.call = undefined;
     this.deadlines?.stop();
-    endpoint?.succeeded();
+    endpoint?.answered();
+    endpoint?.record('sound');
     this.flow.watcher?.answered(head);
     upstream.once('close', () => endpoint && endpoint.active--);
     try {
@@ -194,25 +197,64 @@ class Forwarder implements Call, Receiver {
       exchange.drop();
       return;
     }
-    if (error.fault === 'connect') endpoint.refused();
-    else if (error.fault !== 'stale') endpoint.failed();
+    const verdict = judgeError(error);
+    endpoint.record(verdict.health);
+    // The pool's other connections may be closed too, and a request has only one replay to spend.
+    if (verdict.resend === 'idempotent') endpoint.pool.retire();
 
-    if (!this.mayRetry(error)) {
+    if (this.policy.clientReplays && verdict.seen) {
+      this.leaveToClient(verdict, error);
+      return;
+    }
+    if (!this.maySendAgain(verdict, error.fault)) {
       fail(exchange, failureFor(error));
       return;
     }
     const earlier = this.history();
-    if (error.fault === 'connect') {
+    if (verdict.seen) {
+      earlier.seenBy.push(endpoint);
+      this.broken = error;
+    } else if (verdict.health === 'unreachable') {
       earlier.refused.push(endpoint);
       earlier.cause = error.message;
-    } else {
-      earlier.broke = endpoint;
     }
     this.attempt();
   }
 
+  private leaveToClient(verdict: Verdict, error: CallError): void {
+    const { exchange } = this.flow;
+    const failure = failureFor(error);
+    const clientMayReplay = verdict.resend !== 'none' && !this.started && isIdempotent(exchange.request.method);
+    if (clientMayReplay) {
+      exchange.failure = failure;
+      exchange.hangUp();
+    } else {
+      fail(exchange, failure);
+    }
+  }
+
+  /** No instance is left. If one has seen the request, the error is that instance's, and never says that none has. */
+  private giveUp(noInstance: Failure): void {
+    const { flow, broken } = this;
+    flow.endpoint = this.earlier?.seenBy.at(-1);
+    if (!flow.endpoint) flow.fellBack = false;
+    fail(flow.exchange, broken ? failureFor(broken) : noInstance);
+  }
+
+  /** A response is judged when it ends or its client leaves, since it can still break off, and gRPC's status is last. */
+  private recordResponse(trailers: Headers | undefined): void {
+    if (this.status === 0) return;
+    const { health } = judgeResponse(this.status, this.grpcStatusIn(trailers) ?? this.grpcStatus);
+    this.endpoint?.record(health);
+  }
+
+  private grpcStatusIn(fields: Headers | undefined): string | undefined {
+    return this.flow.exchange.request.version === '2' ? fields?.get('grpc-status') : undefined;
+  }
+
   private history(): Attempts {
-    return (this.earlier ??= { refused: [], broke: undefined, cause: '' });
+    this.earlier ??= { refused: [], cause: '', seenBy: [] };
+    return this.earlier;
   }
 
   private startDeadlines(limits: AttemptLimits): RequestBody | undefined {
@@ -223,33 +265,25 @@ class Forwarder implements Call, Receiver {
     return this.deadlines.body;
   }
 
-  private canSendAgain(): boolean {
-    const { exchange, attempts } = this.flow;
-    return !this.started && attempts < MAX_ATTEMPTS && exchange.body?.replayable !== false;
-  }
-
-  private allows({ attempts, withinMs, anyMethod }: RetryPolicy, delivered: boolean): boolean {
-    const { flow } = this;
-    if (flow.attempts >= attempts || performance.now() - flow.startedAt >= withinMs) return false;
-    return !delivered || anyMethod || isIdempotent(flow.exchange.request.method);
-  }
-
-  private mayRetry({ fault, delivered }: CallError): boolean {
-    if (!this.canSendAgain()) return false;
-    const { retry } = this.policy;
-    if (retry?.faults.has(fault) && this.allows(retry, delivered)) return true;
-    if (retry && fault !== 'stale') return false;
-    if (!delivered) return true;
-    if (fault === 'malformed' || fault === 'timeout' || !isIdempotent(this.flow.exchange.request.method)) return false;
-    // A closed pooled connection is usually the server's idle limit, and seldom the request's doing.
-    if (fault === 'stale') return this.replays++ <= MAX_REPLAYS;
-    return this.destination.replays && this.replays++ < MAX_REPLAYS;
+  private maySendAgain(verdict: Verdict, ending: CallFault | number): boolean {
+    const { exchange, attempts, startedAt } = this.flow;
+    const progress = {
+      method: exchange.request.method,
+      attempts,
+      seenBefore: this.earlier?.seenBy.length ?? 0,
+      elapsedMs: performance.now() - startedAt,
+      rewindable: !this.started && exchange.body?.replayable !== false,
+      balanced: this.upstream.balanced,
+    };
+    return maySendAgain(verdict, ending, progress, this.policy.retry);
   }
 
   private release(): void {
     if (this.endpoint) this.endpoint.active--;
     this.deadlines?.stop();
-    this.endpoint = this.call = undefined;
+    this.endpoint = undefined;
+    this.call = undefined;
+    this.status = 0;
   }
 }
 
@@ -257,8 +291,9 @@ function failureFor(error: CallError): Failure {
   const { fault, message } = error;
   if (fault === 'connect') return new Failure(503, 'unreachable', `cannot connect to the upstream: ${message}`);
   if (fault === 'timeout') return new Failure(504, 'timeout', message);
-  if (fault === 'malformed')
+  if (fault === 'malformed') {
     return new Failure(502, 'upstream-malformed', `malformed response from the upstream: ${message}`);
+  }
   const failure = new Failure(502, 'upstream-reset', `the upstream did not complete its response: ${message}`);
   if (error instanceof StreamReset) failure.grpcStatus = grpcStatusOfReset(error.code);
   return failure;

@@ -28,9 +28,9 @@ function isEjected(endpoint: Endpoint): boolean {
   return endpoint.ejected;
 }
 
-/** A service's instances by tag, and the rule that picks among them. It never changes: new facts make a new target. */
+/** A service's instances by tag, and the rule that picks among them. It never changes: new facts make a new one. */
 export class ServiceUpstream implements Upstream {
-  readonly replays = true;
+  readonly balanced = true;
   readonly namespace: string;
   readonly service: string;
   readonly lanes: ServiceLanes;
@@ -75,7 +75,9 @@ export class ServiceUpstream implements Upstream {
   candidates(lane: string, earlier?: Attempts): readonly Endpoint[] | Failure {
     const rule = lane === '' ? undefined : this.lanes.byTag.get(lane);
     const own = rule ? this.tagged(rule.tag) : NONE;
-    const base = rule?.lane.spec.fallback === 'none' ? NONE : this.tagged(this.baseTag);
+    // What a tagged instance has seen may be what broke it. Base must not be broken too, nor hide a bad release.
+    const staysInLane = rule?.lane.spec.fallback === 'none' || earlier?.seenBy.some(({ tag }) => tag !== this.baseTag);
+    const base = staysInLane ? NONE : this.tagged(this.baseTag);
 
     let candidates = usable(own, earlier) ?? usable(base, earlier);
     // With every instance ejected, trying one is better than certain failure.
@@ -100,11 +102,8 @@ export class ServiceUpstream implements Upstream {
     const { service } = this;
     const where = fallback === 'none' ? ` in lane ${lane}, which has fallback: none` : '';
     if (earlier?.refused.length) {
-      return new Failure(
-        503,
-        'unreachable',
-        `no instance of ${service} accepts connections${where} (${earlier.cause})`,
-      );
+      const message = `no instance of ${service} accepts connections${where} (${earlier.cause})`;
+      return new Failure(503, 'unreachable', message);
     }
     if (fallback === 'none' || this.byTag.size === 0) {
       return new Failure(503, 'no-instance', `${service} has no healthy instance${where}`);
@@ -127,6 +126,7 @@ function usable(endpoints: readonly Endpoint[], earlier: Attempts | undefined): 
   if (endpoints.length === 0) return undefined;
   if (!earlier && !endpoints.some(isEjected)) return endpoints;
   const reachable = untried(endpoints, earlier)?.filter((endpoint) => !endpoint.unreachable) ?? NONE;
-  const sound = reachable.filter((endpoint) => !endpoint.ejected && endpoint !== earlier?.broke);
-  return sound.length > 0 ? sound : reachable.length > 0 ? reachable : undefined;
+  const sound = reachable.filter((endpoint) => !endpoint.ejected && endpoint !== earlier?.seenBy.at(-1));
+  if (sound.length > 0) return sound;
+  return reachable.length > 0 ? reachable : undefined;
 }

@@ -57,10 +57,10 @@ export class SilenceWatch implements Sweepable {
     clearTimeout(doubt);
     if (silent) {
       endpoint.pool.retire();
-      endpoint.refused();
+      endpoint.record('unreachable');
       if (await this.silent()) {
         // The first ejection has run out by now, and what is replayed must not come back here.
-        endpoint.refused();
+        endpoint.record('unreachable');
         endpoint.pool.sever();
       }
     }

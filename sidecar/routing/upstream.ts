@@ -7,22 +7,22 @@ import type { Flow } from './flow.js';
 export interface Attempts {
   /** Instances that did not take the request. They are not asked again. */
   refused: Endpoint[];
-  /** The instance that the last attempt broke on. Another is preferred. */
-  broke: Endpoint | undefined;
-  /** Why the last refusal happened. */
+  /** Why the last of them did not. */
   cause: string;
+  /** Instances whose application may have seen the request, in order. */
+  seenBy: Endpoint[];
 }
 
-/** Somewhere a request can be forwarded to. */
+/** What a request can be forwarded to: endpoints, and the rule that picks among them. */
 export interface Upstream {
-  /** Whether a request that broke may be replayed, if it is idempotent. */
-  readonly replays: boolean;
+  /** Whether it is a service, which may have another instance when one has failed. */
+  readonly balanced: boolean;
   choose(flow: Flow, earlier: Attempts | undefined, balancer: Balancer): Endpoint | Failure;
 }
 
 /** One address, whatever the lane: the sidecar's own application, or a host outside the mesh. */
 export class FixedUpstream implements Upstream {
-  readonly replays = false;
+  readonly balanced = false;
 
   constructor(
     readonly endpoint: Endpoint,

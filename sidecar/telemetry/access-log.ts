@@ -2,7 +2,7 @@ import { pathOf } from '../../core/request-values.js';
 import { BASE } from '../../core/lanes/tag.js';
 import type { Observer } from '../routing/flow.js';
 import type { Metrics } from './metrics.js';
-import { grpcStatus, servingTag } from '../routing/verdict.js';
+import { grpcStatus } from '../routing/verdict.js';
 
 const MAX_BACKLOG_BYTES = 4 << 20;
 
@@ -45,7 +45,7 @@ export function accessLog(metrics: Metrics): Observer {
         service: flow.service || undefined,
         ingress: flow.route?.ingress,
         lane: flow.lane || BASE,
-        tag: servingTag(flow),
+        tag: flow.servingTag,
         fallback: flow.fellBack,
         upstream: flow.endpoint?.address,
         attempts: flow.attempts,

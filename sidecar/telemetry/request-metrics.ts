@@ -1,7 +1,7 @@
 import { BASE } from '../../core/lanes/tag.js';
 import type { Flow, Observer } from '../routing/flow.js';
 import type { Cell, Histogram, Metrics } from './metrics.js';
-import { isError, servingTag } from '../routing/verdict.js';
+import { isError } from '../routing/verdict.js';
 
 const LABELS = ['direction', 'namespace', 'service', 'lane', 'tag'];
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
@@ -39,7 +39,7 @@ export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<s
   const cellsFor = (flow: Flow): Cells => {
     const { direction, namespace, service } = flow;
     const lane = flow.lane === '' ? BASE : knownLanes().has(flow.lane) ? flow.lane : 'unknown';
-    const tag = servingTag(flow);
+    const tag = flow.servingTag;
     const known = cache.get(service)?.get(lane);
     if (known) {
       for (const cells of known) {
@@ -69,7 +69,9 @@ export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<s
   const record = (flow: Flow) => {
     const { exchange } = flow;
     const cells = cellsFor(flow);
-    const code = Math.min(Math.floor((exchange.sent?.status ?? 0) / 100), 5);
+    // A sidecar that hangs up on its caller has sent no status, and counts the one that it would have sent.
+    const status = exchange.sent?.status ?? exchange.failure?.status ?? 0;
+    const code = Math.min(Math.floor(status / 100), 5);
     (cells.requests[code] ??= requests.with(...cells.labels, CODES[code]!)).value++;
     cells.duration.observe((performance.now() - flow.startedAt) / 1000);
     if (isError(exchange)) cells.errors.value++;

@@ -32,6 +32,7 @@ export interface InboundOptions {
 }
 
 const MAX_OWN_ADDRESSES = 256;
+const FOR_A_PROXY = { clientReplays: true };
 const CLAIMS = [TAG_HEADER];
 
 /** The path of a request to the application. */
@@ -74,7 +75,11 @@ export function inboundHandler({
       exchange.onDone(() => memory.leave(ids, lane));
     }
     const { destination } = exchange.peer;
-    forward(flow, destination ? applicationAt(destination) : application!);
+    forward(
+      flow,
+      destination ? applicationAt(destination) : application!,
+      flow.hop === undefined ? undefined : FOR_A_PROXY,
+    );
   };
 
   const deliver: Handler = (flow) => {

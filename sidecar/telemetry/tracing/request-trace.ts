@@ -8,7 +8,7 @@ import type { ResponseHead } from '../../proxy/message.js';
 import type { Catalog } from '../../routing/catalog.js';
 import type { Endpoint } from '../../routing/endpoint.js';
 import type { AttemptWatcher, Flow } from '../../routing/flow.js';
-import { grpcStatus, isError, servingTag } from '../../routing/verdict.js';
+import { grpcStatus, isError } from '../../routing/verdict.js';
 import { clientAttributes, grpcCodeName, spanName } from './attributes.js';
 import { traceparentOf } from './traceparent.js';
 
@@ -102,7 +102,7 @@ export class RequestTrace implements AttemptWatcher {
       'lanemesh.direction': flow.direction,
       'lanemesh.service': flow.service || undefined,
       'lanemesh.lane': flow.lane || BASE,
-      'lanemesh.tag': servingTag(flow),
+      'lanemesh.tag': flow.servingTag,
       'lanemesh.fallback': this.fellBack(),
     });
   }

@@ -1,5 +1,5 @@
 import type { CallFault } from '../../../proxy/call.js';
-import type { RetryPolicy } from '../../../routing/forward.js';
+import type { RetryPolicy } from '../../../routing/verdict.js';
 import { defineFamily, key } from './family.js';
 import { duration, integer, listOf, matching } from './values.js';
 
