@@ -8,6 +8,7 @@ import { defineCommand, storeFlag, untilStopped } from './command.js';
 import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
 import { explainRequest } from '../controller/release/explain/explain-request.js';
 import { address, optional, required, text } from './flags.js';
+import { loadRouteFinder } from './route-finder.js';
 import { withStore } from './with-store.js';
 
 export const command = defineCommand({
@@ -20,10 +21,7 @@ export const command = defineCommand({
   async run(flags) {
     const { listen, routes, 'console-token': token, 'jaeger-url': jaegerUrl } = flags;
     checkToken(listen, token, '--console-token');
-    const findRoute =
-      routes === undefined
-        ? undefined
-        : (await import('../controller/release/explain/find-route.js')).routeFinder(routes);
+    const findRoute = await loadRouteFinder(routes);
     const stopped = untilStopped();
     await withStore(flags.store, async (store) => {
       const monitor = new Monitor(store, flags['scrape-interval']);

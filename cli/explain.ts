@@ -4,6 +4,7 @@ import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { explainRequest } from '../controller/release/explain/explain-request.js';
 import { oneOf, optional, repeated, required, text } from './flags.js';
+import { loadRouteFinder } from './route-finder.js';
 import { formatTable } from './resource-tables.js';
 import { withExistingStore } from './with-store.js';
 
@@ -40,10 +41,7 @@ export const command = defineCommand({
   async run({ header: headers, routes, service, namespace, output, store }, [url, ...extra]) {
     if (url === undefined) throw new UserError("give a URL, as in: lanemesh explain localhost/a -H 'canary: gray'");
     if (extra.length > 0) throw new UserError(`unexpected "${extra[0]!}"; put a header in quotes: -H 'canary: gray'`);
-    const findRoute =
-      routes === undefined
-        ? undefined
-        : (await import('../controller/release/explain/find-route.js')).routeFinder(routes);
+    const findRoute = await loadRouteFinder(routes);
     const picture = await withExistingStore(store, (opened) => Picture.read(opened));
     const explanation = await explainRequest(picture, { url, headers, namespace, service }, findRoute);
     console.log(output === 'json' ? JSON.stringify(explanation, null, 2) : format(explanation));

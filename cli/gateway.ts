@@ -1,7 +1,7 @@
 import cluster from 'node:cluster';
 import { UserError } from '../core/user-error.js';
 import { AddressRanges } from '../core/address-ranges.js';
-import type { ObjectName } from '../sidecar/gateway/ingress/annotations/values.js';
+import type { ObjectName } from '../sidecar/gateway/sources/objects.js';
 import type { WorkerLink } from '../sidecar/gateway/workers/worker-link.js';
 import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
@@ -40,8 +40,9 @@ const gatewayFlags = {
 export const command = defineCommand({
   flags: gatewayFlags,
   async run(flags) {
-    if (flags.kubernetes === (flags.routes !== undefined))
+    if (flags.kubernetes === (flags.routes !== undefined)) {
       throw new UserError('give either --routes FILE_OR_DIR or --kubernetes');
+    }
     if (flags['publish-service'] && !flags.kubernetes) throw new UserError('--publish-service needs --kubernetes');
     if (!Number.isInteger(flags.workers)) throw new UserError('--workers must be a whole number');
     if (flags.workers === 1) return serve(flags, undefined);
@@ -52,7 +53,6 @@ export const command = defineCommand({
 
 async function serve(flags: FlagValues<typeof gatewayFlags>, link: WorkerLink | undefined): Promise<number> {
   const { Gateway } = await import('../sidecar/gateway/gateway.js');
-  const { announceGateway } = await import('../sidecar/gateway/announce.js');
   const options = await dataPlaneOptions(flags);
   const speaksForReplica = link?.isFirst ?? true;
   const gateway = await Gateway.start({
@@ -70,7 +70,7 @@ async function serve(flags: FlagValues<typeof gatewayFlags>, link: WorkerLink | 
     redis: flags.redis,
     link,
   });
-  if (speaksForReplica) void announceGateway(options.store, flags.listen, gateway.plane.admin.address);
+  if (speaksForReplica) void gateway.announce();
   link?.announceReady();
   await Promise.race([untilStopped(), ...(link ? [link.stopped] : [])]);
   await gateway.stop();

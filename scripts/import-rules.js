@@ -7,6 +7,12 @@ const core = ['core', 'core/schema', 'core/lanes', 'core/store', 'core/mesh', 'c
 const engine = [...core, 'sidecar/proxy', 'sidecar/routing', 'sidecar/telemetry'];
 const plugins = ['sidecar/plugins/kit', 'sidecar/plugins/builtin', 'sidecar/plugins/runtime'];
 const dataPlane = [...engine, ...plugins, 'sidecar/data-plane'];
+const gateway = (...folders) => folders.map((folder) => `sidecar/gateway/${folder}`);
+/** What a folder that turns objects into routes builds on. */
+const translator = [
+  ...engine,
+  ...gateway('matching', 'limits', 'sources', 'passwords', 'tls', 'stages', 'routes', 'discovery'),
+];
 const release = [...core, 'controller/release'];
 
 /**
@@ -31,8 +37,17 @@ export const parts = new Map([
   ['sidecar/data-plane', [...engine, ...plugins]],
   ['sidecar/workload', dataPlane],
 
-  ['sidecar/gateway/routes', engine],
-  ['sidecar/gateway', [...dataPlane, 'sidecar/gateway/routes']],
+  ['sidecar/gateway/matching', engine],
+  ['sidecar/gateway/limits', core],
+  ['sidecar/gateway/sources', core],
+  ['sidecar/gateway/passwords', [...engine, ...gateway('sources')]],
+  ['sidecar/gateway/tls', [...engine, ...gateway('matching', 'sources')]],
+  ['sidecar/gateway/stages', [...engine, ...gateway('matching', 'limits', 'passwords', 'tls')]],
+  ['sidecar/gateway/routes', [...engine, ...gateway('matching', 'tls', 'stages')]],
+  ['sidecar/gateway/discovery', [...engine, ...gateway('sources', 'tls', 'routes')]],
+  ['sidecar/gateway/ingress', translator],
+  ['sidecar/gateway/workers', [...dataPlane, ...gateway('limits')]],
+  ['sidecar/gateway', [...dataPlane, ...translator, ...gateway('ingress', 'workers')]],
 
   ['controller/release', [...core, 'sidecar/proxy', 'sidecar/routing', 'sidecar/gateway/routes']],
   ['controller/console', release],

@@ -8,6 +8,7 @@ import { explainListenError } from '../../core/listen-error.js';
 import { openStore } from '../../core/store/open-store.js';
 import { explainRequest } from '../../controller/release/explain/explain-request.js';
 import { routeFinder } from '../../controller/release/explain/find-route.js';
+import { readRoutes } from '../../sidecar/gateway/read-routes.js';
 import type { Controls } from './controls.js';
 
 const SCRAPE_INTERVAL_MS = 1000;
@@ -23,7 +24,7 @@ export async function startDemoConsole(dir: string, listen: Address, demo: Contr
   const monitor = new Monitor(store, SCRAPE_INTERVAL_MS);
   const engine = new RolloutEngine(store, monitor.picture);
   monitor.onRound((round) => engine.onRound(round));
-  const findRoute = routeFinder(join(dir, 'routes.yaml'));
+  const findRoute = routeFinder(join(dir, 'routes.yaml'), readRoutes);
   const start = (port: number) =>
     ConsoleServer.start({
       ...{ monitor, engine, demo },

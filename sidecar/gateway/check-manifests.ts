@@ -1,7 +1,8 @@
 import type { Manifest } from '../../core/manifests/manifest.js';
 import type { Problem } from '../../core/manifests/problem.js';
 import { arrange } from './ingress/arrange.js';
-import { findMistakes, ingressesIn } from './sources/mistake-log.js';
+import { findMistakes } from './ingress/mistakes.js';
+import { ingressesIn } from './ingress/read-ingress.js';
 import { Objects } from './sources/objects.js';
 import type { SourceObject } from './sources/objects.js';
 import { sourceObject } from './sources/parsed-file.js';
@@ -13,17 +14,17 @@ export function checkManifests(
   crossNamespaceSecrets = false,
 ): Problem[] {
   const objects = new Objects(crossNamespaceSecrets);
-  const origins = new Map<SourceObject, Manifest>();
+  const manifestOf = new Map<SourceObject, Manifest>();
   const problems: Problem[] = [];
   for (const manifest of manifests) {
     const object = sourceObject(manifest, namespace);
     if (object?.name === '') problems.push(manifest.problem(['metadata', 'name'], 'is required'));
     if (!object?.name) continue;
     objects.put(object);
-    origins.set(object, manifest);
+    manifestOf.set(object, manifest);
   }
   for (const [object, found] of findMistakes(objects, arrange(ingressesIn(objects), false), false)) {
-    problems.push(...found.map(({ path, message }) => origins.get(object)!.problem(path, message)));
+    problems.push(...found.map(({ path, message }) => manifestOf.get(object)!.problem(path, message)));
   }
   return problems;
 }

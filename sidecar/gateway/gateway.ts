@@ -1,29 +1,32 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { formatAddress, isWildcard } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
+import type { AddressRanges } from '../../core/address-ranges.js';
 import { log } from '../../core/log.js';
-import { json } from '../telemetry/admin.js';
+import { gatewayInstance } from '../../core/store/gateways.js';
+import { advertisedHost } from '../data-plane/advertised-host.js';
 import { DataPlane } from '../data-plane/data-plane.js';
 import type { DataPlaneOptions } from '../data-plane/data-plane.js';
-import { attachPlugins } from './plugins.js';
+import { vouchedHeaders } from '../plugins/builtin/registry.js';
 import type { Exchange } from '../proxy/exchange.js';
 import { Listener } from '../proxy/listener.js';
 import { Flow } from '../routing/flow.js';
-import type { AddressRanges } from '../../core/address-ranges.js';
-import type { ObjectName } from './ingress/annotations/values.js';
-import { arrange } from './ingress/arrange.js';
-import type { Arranged } from './ingress/arrange.js';
+import { json } from '../telemetry/admin.js';
 import { Services } from './discovery/services.js';
 import { UpstreamCache } from './discovery/upstream-cache.js';
+import { IngressTranslator } from './ingress/translator.js';
 import { LocalCounters } from './limits/counters.js';
 import type { RedisCounters } from './limits/redis-counters.js';
-import { findMistakes, ingressesIn, MistakeLog } from './sources/mistake-log.js';
+import { attachPlugins } from './plugins.js';
 import { requestPath } from './request-path.js';
 import type { PluginsFor, Runtime } from './request-path.js';
-import { Routes } from './routes/route-table.js';
-import type { KubernetesOptions } from './sources/kubernetes-source.js';
-import { Objects } from './sources/objects.js';
-import type { Kind, Source } from './sources/objects.js';
+import { backendsOf } from './routes/route.js';
+import { HTTP_LISTENER, HTTPS_LISTENER, RouteTable } from './routes/route-table.js';
 import { FileSource } from './sources/file-source.js';
+import type { KubernetesOptions } from './sources/kubernetes-source.js';
+import { MistakeLog } from './sources/mistake-log.js';
+import { Objects } from './sources/objects.js';
+import type { Kind, ObjectName, Source } from './sources/objects.js';
 import { Certificates } from './tls/certificates.js';
 import { Terminator } from './tls/terminator.js';
 import type { WorkerLink } from './workers/worker-link.js';
@@ -52,44 +55,45 @@ export class Gateway {
   /** What `--routes` or the API server holds, Secrets and Plugins included. */
   readonly objects: Objects;
 
-  private readonly routes: Routes;
+  private readonly routes = new RouteTable();
+  private readonly upstreams: UpstreamCache;
+  private readonly ingresses: IngressTranslator;
   private readonly runtime: Runtime;
   private readonly mistakes: MistakeLog;
-  private arranged: Arranged = arrange([], true);
   private redis: RedisCounters | undefined;
 
   private constructor(
     private readonly options: GatewayOptions,
     private readonly source: Source,
   ) {
-    const objects = (this.objects = new Objects(options.crossNamespaceSecrets));
     const { limits, link, trustedProxies } = options;
     const plugins = { ...options.plugins, workers: link?.bus };
-    const plane = (this.plane = new DataPlane({ ...options, plugins }, () => true));
+    this.objects = new Objects(options.crossNamespaceSecrets);
+    this.plane = new DataPlane({ ...options, plugins }, () => true);
+    const { objects, plane } = this;
     const services = new Services(objects, source.knowsPods);
     const certificates = options.tlsListen && new Certificates(objects, options.defaultCertificate);
     const replica = link?.counters ?? new LocalCounters();
-    this.routes = new Routes(new UpstreamCache({ catalog: plane.catalog, objects, services }, link?.workers ?? 1));
+    this.upstreams = new UpstreamCache({ catalog: plane.catalog, objects, services }, link?.workers ?? 1);
+    this.ingresses = new IngressTranslator(objects, this.upstreams);
     this.runtime = {
-      objects,
       certificates,
-      trustedProxies,
+      forwarded: { trustedProxies, vouchedHeaders },
       counters: { replica, shared: replica },
       pluginsFor: () => ({}),
     };
     this.mistakes = new MistakeLog(link?.isFirst === false ? undefined : source);
 
-    const onward = requestPath(this.routes, this.runtime);
-    const handle = (exchange: Exchange) => {
-      const flow = new Flow(exchange, 'gateway');
-      plane.observe(flow);
-      onward(flow);
-    };
-    const terminator = certificates && new Terminator(objects, certificates, (host) => this.routes.siteFor(host));
-    this.listener = new Listener({ limits, handle });
-    this.tlsListener =
-      terminator &&
-      new Listener({ limits, handle, accept: (socket, peer) => terminator.accept(socket, peer, this.tlsListener!) });
+    this.listener = new Listener({ limits, handle: this.handlerFor(HTTP_LISTENER) });
+    if (certificates) {
+      const terminator = new Terminator(certificates, (host) => this.routes.hostFor(host, HTTPS_LISTENER));
+      const tlsListener: Listener = new Listener({
+        limits,
+        handle: this.handlerFor(HTTPS_LISTENER),
+        accept: (socket, peer) => terminator.accept(socket, peer, tlsListener),
+      });
+      this.tlsListener = tlsListener;
+    }
 
     objects.onChange((kinds) => this.reload(kinds));
     this.showState();
@@ -109,13 +113,9 @@ export class Gateway {
     const start = () => source.start(gateway.objects);
     // A mistake in the files is told before any port opens. An API server may take any time.
     if (typeof routes === 'string') await start();
-    await plane.start(
-      {
-        listen: [listener, listen],
-        ...(tlsListener && tlsListen && { 'tls-listen': [tlsListener, tlsListen] }),
-      },
-      typeof routes === 'string' ? undefined : { name: 'the API server', start },
-    );
+    const listeners: Record<string, [Listener, Address]> = { listen: [listener, listen] };
+    if (tlsListener && tlsListen) listeners['tls-listen'] = [tlsListener, tlsListen];
+    await plane.start(listeners, typeof routes === 'string' ? undefined : { name: 'the API server', start });
     return gateway;
   }
 
@@ -123,6 +123,17 @@ export class Gateway {
   usePlugins(pluginsFor: PluginsFor): void {
     this.runtime.pluginsFor = pluginsFor;
     for (const route of this.routes.all) route.handler = undefined;
+  }
+
+  /** Tells the console and `lanemesh doctor` where this gateway's metrics are, until the store is closed. */
+  async announce(): Promise<void> {
+    const { store, listen } = this.options;
+    const admin = this.plane.admin.address;
+    const host = advertisedHost(isWildcard(admin.host) ? admin.host : listen.host);
+    const reached = formatAddress({ host: isWildcard(admin.host) ? host : admin.host, port: admin.port });
+    await store.register(gatewayInstance(host, admin.port, reached)).catch((error: unknown) => {
+      log.warn('cannot register, so the console will lack the metrics of this gateway', { error });
+    });
   }
 
   async stop(): Promise<void> {
@@ -141,26 +152,33 @@ export class Gateway {
   /** Instances, lanes and Secrets are looked up by the routes as they go, so only a change of Ingresses makes routes anew. */
   private reload(kinds: ReadonlySet<Kind>): void {
     if (kinds.has('Ingress')) {
-      const ingresses = ingressesIn(this.objects);
-      this.arranged = arrange(ingresses, true);
-      this.routes.update(this.arranged);
-      this.runtime.certificates?.update(ingresses, this.arranged.aliases);
-      log.debug('routes loaded', { ingresses: ingresses.length });
+      const translated = this.ingresses.translate();
+      this.routes.update(translated);
+      this.runtime.certificates?.update(translated.certificates);
+      this.upstreams.keepOnly(new Set(translated.routes.flatMap(backendsOf).map(({ service }) => service)));
+      log.debug('routes loaded', { routes: translated.routes.length });
     }
+    const checked: Kind[] = ['Ingress', 'Service', 'Secret'];
     // The API server has checked its own EndpointSlices, and they change far more often than the rest.
-    const checked: Kind[] = [
-      'Ingress',
-      'Service',
-      'Secret',
-      ...(this.source.knowsPods ? [] : ['EndpointSlice' as const]),
-    ];
-    if (checked.some((kind) => kinds.has(kind))) this.mistakes.update(findMistakes(this.objects, this.arranged, true));
+    if (!this.source.knowsPods) checked.push('EndpointSlice');
+    if (checked.some((kind) => kinds.has(kind))) this.mistakes.update(this.ingresses.mistakes());
+  }
+
+  private handlerFor(listener: string): (exchange: Exchange) => void {
+    const { plane } = this;
+    const onward = requestPath(this.routes, listener, this.runtime);
+    return (exchange) => {
+      const flow = new Flow(exchange, 'gateway');
+      plane.observe(flow);
+      onward(flow);
+    };
   }
 
   private async useRedis(url: string): Promise<void> {
     const { counters } = this.runtime;
     const redis = new (await import('./limits/redis-counters.js')).RedisCounters(url, counters.replica);
-    this.redis = counters.shared = redis;
+    this.redis = redis;
+    counters.shared = redis;
     this.plane.metrics.gauge(
       'lanemesh_gateway_redis_connected',
       'Whether limits are being counted in Redis.',
@@ -177,10 +195,10 @@ export class Gateway {
     ]);
     admin.route('GET /routes', 'loopback', () =>
       json({
-        routes: this.routes.all.map(({ name, closed, backends }) => ({
-          ...name,
-          closed,
-          backends: backends.map((each) => each.name),
+        routes: this.routes.all.map((route) => ({
+          ...route.name,
+          closed: route.closedBecause !== undefined,
+          backends: backendsOf(route).map(({ name }) => name),
         })),
         mistakes: this.mistakes.all,
       }),

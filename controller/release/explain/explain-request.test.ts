@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { Picture } from '../metrics/picture.js';
+import { readRoutes } from '../../../sidecar/gateway/read-routes.js';
 import { groupOf, laneOf } from '../../../test/support/lane-objects.js';
 import { asYaml, ingress } from '../../../test/support/mesh.js';
 import { Scope } from '../../../test/support/processes.js';
@@ -25,7 +26,11 @@ function explain(lanes, url, headers = [], { entry = {}, rollouts = [], routes =
   });
   picture.instances('default', 'a', [instance('a', 1, ''), instance('a', 2, 'gray'), instance('a', 3, 'gray')]);
   picture.instances('default', 'b', [instance('b', 4, '')]);
-  return explainRequest(picture, { url, headers, namespace: 'default', ...sample }, routes && routeFinder(routes));
+  return explainRequest(
+    picture,
+    { url, headers, namespace: 'default', ...sample },
+    routes && routeFinder(routes, readRoutes),
+  );
 }
 
 const reasons = ({ lanes }) =>

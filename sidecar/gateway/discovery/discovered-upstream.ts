@@ -5,19 +5,20 @@ import type { Catalog } from '../../routing/catalog.js';
 import type { EndpointSpec } from '../../routing/endpoint.js';
 import { ServiceUpstream } from '../../routing/service-upstream.js';
 import type { ServiceUpstreamSpec } from '../../routing/service-upstream.js';
-import { transportFor, upstreamTls } from '../ingress/annotations/backend-protocol.js';
-import type { Settings } from '../ingress/annotations/families.js';
-import type { ServiceName } from '../ingress/annotations/values.js';
-import type { Objects, SecretData } from '../sources/objects.js';
+import type { LiveUpstream } from '../routes/backend.js';
+import type { Objects, SecretData, ServiceName } from '../sources/objects.js';
 import type { ServicePort, Services } from './services.js';
+import { transportFor, upstreamTls } from './transport.js';
+import type { TransportOptions } from './transport.js';
 
-/** All that decides which connections an upstream makes. It is plain data, so that equal settings can share them. */
-export interface UpstreamSettings {
+/** All that decides which connections an upstream makes. It is plain data, so that equal options can share them. */
+export interface UpstreamOptions {
   service: ServiceName;
-  transport: Settings['backendProtocol'];
-  connections: Settings['connectionPolicy'];
-  connectMs: number | undefined;
-  warmupMs: number | undefined;
+  transport?: TransportOptions;
+  /** The most connections to the service and to each endpoint, and the most requests on one connection. */
+  connections?: { total?: number; perEndpoint?: number; requests?: number };
+  connectMs?: number;
+  warmupMs?: number;
 }
 
 export interface DiscoverySources {
@@ -26,57 +27,58 @@ export interface DiscoverySources {
   services: Services;
 }
 
-/** The instances behind one port of a service. It looks again when it is asked after a change, and never before. */
-export class DiscoveredUpstream {
+/** The instances behind one port of a service. A change costs nothing until a request asks for `current`. */
+export class DiscoveredUpstream implements LiveUpstream {
   protocol: UpstreamProtocol | undefined = undefined;
   /** Pod labels, by the address of the instance. */
   labels = new Map<string, Record<string, string>>();
 
-  private current: ServiceUpstream | undefined = undefined;
+  private built: ServiceUpstream | undefined = undefined;
   private version = -1;
   /** What the open connections were made with. */
   private made: { tls: boolean; secret: SecretData | undefined } | undefined = undefined;
   private since: Map<string, number> | undefined = undefined;
 
   constructor(
-    private readonly settings: UpstreamSettings,
-    private readonly around: DiscoverySources,
+    private readonly options: UpstreamOptions,
+    private readonly sources: DiscoverySources,
     private readonly cap: ConnectionCap | undefined,
   ) {}
 
-  get target(): ServiceUpstream {
-    const version = this.around.catalog.version + this.around.objects.version;
-    if (version === this.version) return this.current!;
-    this.current = this.build();
+  get current(): ServiceUpstream {
+    const version = this.sources.catalog.version + this.sources.objects.version;
+    if (version === this.version) return this.built!;
+    this.built = this.build();
     this.version = version;
-    return this.current;
+    return this.built;
   }
 
   private build(): ServiceUpstream {
-    const { service, transport = {}, connections, connectMs } = this.settings;
-    const { objects, services } = this.around;
+    const { service, connections, connectMs } = this.options;
+    const transport = this.options.transport ?? {};
+    const { objects, services } = this.sources;
     const resolved = services.resolve(service);
     const { protocol, tls } = transportFor(transport, resolved.portName, resolved.appProtocol);
-    const secretName = this.settings.transport?.secret;
+    const secretName = transport.secret;
     const secret = secretName && objects.secretFor(secretName);
     const names = { service: `${service.name}.${service.namespace}.svc`, external: resolved.external?.host };
-    const origin: PoolOptions = {
+    const pool: PoolOptions = {
       connectTimeoutMs: connectMs,
       maxRequestsPerConnection: connections?.requests,
       cap: this.cap,
       tls: tls ? upstreamTls(transport, secret, names) : undefined,
     };
     const spec = this.describe(resolved);
-    const endpoints = tls && !origin.tls ? [] : this.warmed(spec.endpoints);
-    const previous = this.made?.tls === tls && this.made.secret === secret ? this.current : undefined;
+    const endpoints = tls && !pool.tls ? [] : this.warmed(spec.endpoints);
+    const previous = this.made?.tls === tls && this.made.secret === secret ? this.built : undefined;
     this.protocol = protocol;
     this.made = { tls, secret };
-    return new ServiceUpstream({ ...spec, endpoints, pool: origin }, previous);
+    return new ServiceUpstream({ ...spec, endpoints, pool }, previous);
   }
 
   private describe({ portName, endpoints, external, noPort }: ServicePort): ServiceUpstreamSpec {
-    const { namespace, name } = this.settings.service;
-    const { catalog } = this.around;
+    const { namespace, name } = this.options.service;
+    const { catalog } = this.sources;
     this.labels = new Map();
     if (external ?? noPort) {
       const lanes = catalog.lanes.forService(namespace, [name]);
@@ -95,12 +97,11 @@ export class DiscoveredUpstream {
 
   /** The instances that are there at the first look are taken to be warm. */
   private warmed(endpoints: readonly EndpointSpec[]): readonly EndpointSpec[] {
-    const { warmupMs } = this.settings;
+    const { warmupMs } = this.options;
     if (warmupMs === undefined) return endpoints;
     const before = this.since;
-    const since = new Map(
-      endpoints.map(formatAddress).map((key) => [key, before ? (before.get(key) ?? Date.now()) : 0]),
-    );
+    const firstSeen = (address: string) => (before ? (before.get(address) ?? Date.now()) : 0);
+    const since = new Map(endpoints.map(formatAddress).map((address) => [address, firstSeen(address)]));
     this.since = since;
     return endpoints.map((spec) => ({
       ...spec,

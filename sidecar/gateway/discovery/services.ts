@@ -3,10 +3,8 @@ import { canonicalHost } from '../../../core/address.js';
 import { objectKey } from '../../../core/kubernetes/objects.js';
 import { podService, podTag } from '../../../core/kubernetes/pod-labels.js';
 import type { ClusterService } from '../../../core/store/store.js';
-import type { ServiceName } from '../ingress/annotations/values.js';
-import { parseQuickly } from '../ingress/schema.js';
-import { remembered } from '../sources/objects.js';
-import type { Objects, SourceObject } from '../sources/objects.js';
+import { memoised, parseQuickly } from '../sources/objects.js';
+import type { Objects, ServiceName, SourceObject } from '../sources/objects.js';
 
 const SERVICE_LABEL = 'kubernetes.io/service-name';
 
@@ -44,21 +42,21 @@ const schemas = {
   }),
 };
 
-const parseService = remembered(({ object }: SourceObject) => parseQuickly(schemas.Service, object));
-const parseSlice = remembered(({ object }: SourceObject) => parseQuickly(schemas.EndpointSlice, object));
+const parseService = memoised(({ object }: SourceObject) => parseQuickly(schemas.Service, object));
+const parseSlice = memoised(({ object }: SourceObject) => parseQuickly(schemas.EndpointSlice, object));
 const readService = (object: SourceObject) => parseService(object).value?.spec;
 const readSlice = (object: SourceObject) => parseSlice(object).value;
 
-/** Of a Service or an EndpointSlice. One that has any is left out. */
+/** The mistakes in a Service or an EndpointSlice. Discovery ignores an object that has any. */
 export const shapeProblems = (object: SourceObject) =>
   (object.kind === 'Service' ? parseService : parseSlice)(object).problems;
 
-const labelsOf = remembered(({ object }: SourceObject) => labelled.safeParse(object.metadata).data?.labels ?? {});
+const labelsOf = memoised(({ object }: SourceObject) => labelled.safeParse(object.metadata).data?.labels ?? {});
 
 type Slice = NonNullable<ReturnType<typeof readSlice>>;
 export type PodEndpoint = ClusterService['endpoints'][number] & { labels: Record<string, string> };
 
-/** What an Ingress backend names. With neither `endpoints` nor `external`, it is the mesh service of that name. */
+/** What a backend names. With neither `endpoints` nor `external`, it is the mesh service of that name. */
 export interface ServicePort {
   portName: string;
   appProtocol?: string;
@@ -85,7 +83,8 @@ export class Services {
   resolve(name: ServiceName): ServicePort {
     const found = findPort(this.objects, name);
     if (found.external ?? found.noPort) return found;
-    const slices = (this.slices ??= this.index()).get(keyOf(name));
+    this.slices ??= this.index();
+    const slices = this.slices.get(keyOf(name));
     return slices ? { ...found, endpoints: this.endpointsIn(slices, name.namespace) } : found;
   }
 

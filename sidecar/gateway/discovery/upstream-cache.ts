@@ -1,8 +1,7 @@
 import { ConnectionCap } from '../../proxy/http1/connection-cap.js';
-import type { Settings } from '../ingress/annotations/families.js';
-import type { ServiceName } from '../ingress/annotations/values.js';
+import type { LiveUpstream } from '../routes/backend.js';
 import { DiscoveredUpstream } from './discovered-upstream.js';
-import type { DiscoverySources, UpstreamSettings } from './discovered-upstream.js';
+import type { DiscoverySources, UpstreamOptions } from './discovered-upstream.js';
 
 /** The upstreams of all routes. They outlive a reload, and their connections and health with them. */
 export class UpstreamCache {
@@ -11,33 +10,27 @@ export class UpstreamCache {
 
   /** `workers` share each limit on connections. */
   constructor(
-    private readonly around: DiscoverySources,
+    private readonly sources: DiscoverySources,
     private readonly workers: number,
   ) {}
 
-  get(service: ServiceName, { backendProtocol, connectionPolicy, timeouts, warmup }: Settings): DiscoveredUpstream {
-    const settings: UpstreamSettings = {
-      service,
-      transport: backendProtocol,
-      connections: connectionPolicy,
-      connectMs: timeouts?.connectMs,
-      warmupMs: warmup,
-    };
-    const key = JSON.stringify(settings);
+  get(options: UpstreamOptions): DiscoveredUpstream {
+    const key = JSON.stringify(options);
     const known = this.known.get(key);
     if (known) return known.upstream;
 
-    const { total = Infinity, perEndpoint = Infinity } = connectionPolicy ?? {};
-    const capKey = Math.min(total, perEndpoint) === Infinity ? '' : JSON.stringify([service, total, perEndpoint]);
+    const { total = Infinity, perEndpoint = Infinity } = options.connections ?? {};
+    const capKey =
+      Math.min(total, perEndpoint) === Infinity ? '' : JSON.stringify([options.service, total, perEndpoint]);
     const share = (limit: number) => Math.max(Math.floor(limit / this.workers), 1);
     if (capKey && !this.caps.has(capKey)) this.caps.set(capKey, new ConnectionCap(share(total), share(perEndpoint)));
-    const upstream = new DiscoveredUpstream(settings, this.around, this.caps.get(capKey));
+    const upstream = new DiscoveredUpstream(options, this.sources, this.caps.get(capKey));
     this.known.set(key, { upstream, capKey });
     return upstream;
   }
 
   /** Forgets all the others. Their requests finish, and their connections close when idle. */
-  keepOnly(used: ReadonlySet<DiscoveredUpstream>): void {
+  keepOnly(used: ReadonlySet<LiveUpstream>): void {
     const capKeys = new Set<string>();
     for (const [key, { upstream, capKey }] of this.known) {
       if (used.has(upstream)) capKeys.add(capKey);

@@ -1,11 +1,21 @@
 import { objectKey } from '../../../core/kubernetes/objects.js';
 import type { FieldPath, FieldProblem } from '../../../core/schema/field-problem.js';
+import { memoised } from '../sources/objects.js';
+import type { ServiceName } from '../sources/objects.js';
 import { families, familyNames } from './annotations/families.js';
 import type { FamilyName, Settings } from './annotations/families.js';
-import type { ServiceName } from './annotations/values.js';
 import type { Ingress, Rule } from './read-ingress.js';
-import type { SharedFor, Site } from '../routes/route.js';
-import { remembered } from '../sources/objects.js';
+
+export const HOST_FAMILIES = ['hostRanges', 'handshake', 'clientCertificate', 'appRoot'] as const;
+
+/** What holds for every route of a host, whichever Ingress said it. */
+export interface HostSettings extends Pick<Settings, (typeof HOST_FAMILIES)[number]> {
+  name: string;
+  /** One of its access rules cannot be applied. */
+  closed: boolean;
+  /** Ingresses whose access rules for the host gave way to an older one's. Their routes refuse traffic. */
+  overruled?: Set<Ingress>;
+}
 
 /** The rules for one host and path. */
 export interface PathRules {
@@ -14,18 +24,18 @@ export interface PathRules {
 }
 
 export interface Arranged {
-  hosts: Map<string, { site: Site; ingresses: Ingress[]; contests: Map<string, PathRules> }>;
+  hosts: Map<string, { settings: HostSettings; ingresses: Ingress[]; paths: Map<string, PathRules> }>;
   /** The host that each alias stands for. */
   aliases: Map<string, string>;
-  sharedFor: SharedFor;
+  /** What any Ingress has set for a service. */
+  sharedFor: (service: ServiceName) => Settings;
   /** Mistakes that show only when Ingresses are put together. */
   problems: Map<Ingress, FieldProblem[]>;
 }
 
 type Report = (ingress: Ingress, path: FieldPath, message: string) => void;
 
-const HOST_FAMILIES = ['hostRanges', 'handshake', 'clientCertificate', 'appRoot'] as const;
-/** These have done their work by the time that a canary is chosen. */
+/** The stages of these run before a canary is chosen, so only the main route's count. */
 const BEFORE_CANARIES: FamilyName[] = [
   'httpsRedirect',
   'redirect',
@@ -58,9 +68,9 @@ export function arrange(ingresses: readonly Ingress[], complete: boolean): Arran
   const report: Report = (ingress, path, message) => entryIn(problems, ingress, () => []).push({ path, message });
   const hostEntry = (host: string) =>
     entryIn(hosts, host, () => ({
-      site: { host, closed: false },
+      settings: { name: host, closed: false },
       ingresses: [],
-      contests: new Map<string, PathRules>(),
+      paths: new Map<string, PathRules>(),
     }));
 
   for (const ingress of ingresses) {
@@ -69,15 +79,16 @@ export function arrange(ingresses: readonly Ingress[], complete: boolean): Arran
     }
     const offered = sharedSettings(ingress);
     for (const rule of ingress.rules) {
-      const contest = entryIn(hostEntry(rule.host).contests, rule.key, () => ({ main: undefined, canaries: [] }));
+      const rules = entryIn(hostEntry(rule.host).paths, rule.key, () => ({ main: undefined, canaries: [] }));
       if (ingress.isCanary) {
-        if (ingress.settings.canary && !ingress.closes && rule.shares.length > 0) contest.canaries.push(rule);
-      } else if (!contest.main) contest.main = rule;
-      else if (contest.main.ingress !== ingress) {
+        if (ingress.settings.canary && !ingress.closes && rule.shares.length > 0) rules.canaries.push(rule);
+      } else if (!rules.main) {
+        rules.main = rule;
+      } else if (rules.main.ingress !== ingress) {
         report(
           ingress,
           rule.at,
-          `is not used: Ingress ${objectKey(contest.main.ingress)} has the same host and path, and comes first`,
+          `is not used: Ingress ${objectKey(rules.main.ingress)} has the same host and path, and comes first`,
         );
       }
       for (const { service } of offered ? rule.shares : []) {
@@ -87,9 +98,9 @@ export function arrange(ingresses: readonly Ingress[], complete: boolean): Arran
       }
     }
   }
-  for (const { site, ingresses: own, contests } of hosts.values()) {
-    settleSite(site, own, report);
-    for (const contest of contests.values()) if (contest.canaries.length > 0) checkCanaries(contest, complete, report);
+  for (const { settings, ingresses: own, paths } of hosts.values()) {
+    settleHost(settings, own, report);
+    for (const rules of paths.values()) checkCanaries(rules, complete, report);
   }
   for (const ingress of ingresses) {
     for (const alias of ingress.settings.serverAlias ?? []) {
@@ -108,7 +119,7 @@ export function arrange(ingresses: readonly Ingress[], complete: boolean): Arran
 }
 
 /** What an Ingress says of its services that holds for other Ingresses too. */
-const sharedSettings = remembered(({ settings }: Ingress): Settings | undefined => {
+const sharedSettings = memoised(({ settings }: Ingress): Settings | undefined => {
   const ownOnly = settings.backendProtocol?.dialect === 'nginx' ? 'backendProtocol' : undefined;
   const names = SERVICE_FAMILIES.filter((name) => settings[name] !== undefined && name !== ownOnly);
   return names.length > 0 ? Object.fromEntries(names.map((name) => [name, settings[name]])) : undefined;
@@ -118,12 +129,12 @@ const sharedSettings = remembered(({ settings }: Ingress): Settings | undefined 
 const meaningOf = (settings: unknown) =>
   JSON.stringify(settings, (key, value: unknown) => (key === 'foreign' ? undefined : value));
 
-function settleSite(site: Site, ingresses: readonly Ingress[], report: Report): void {
-  site.closed = ingresses.some(({ closes }) => closes === 'host');
+function settleHost(host: HostSettings, ingresses: readonly Ingress[], report: Report): void {
+  host.closed = ingresses.some(({ closes }) => closes === 'host');
   for (const name of HOST_FAMILIES) {
     const [first, ...others] = ingresses.filter(({ settings }) => settings[name] !== undefined);
     if (!first) continue;
-    Object.assign(site, { [name]: first.settings[name] });
+    Object.assign(host, { [name]: first.settings[name] });
     for (const other of others) {
       const { path, text } = other.written.get(name)!;
       // The same words name another Secret in another namespace.
@@ -133,12 +144,15 @@ function settleSite(site: Site, ingresses: readonly Ingress[], report: Report): 
           : text === first.written.get(name)!.text;
       if (agrees) continue;
       const guards = name !== 'appRoot';
-      if (guards) (site.overruled ??= new Set()).add(other);
+      if (guards) {
+        host.overruled ??= new Set();
+        host.overruled.add(other);
+      }
       const outcome = guards ? ". Until they agree, this Ingress's routes there refuse traffic" : '';
       report(
         other,
         path,
-        `is not used: Ingress ${objectKey(first)} sets this otherwise for ${site.host || 'every host'}${outcome}`,
+        `is not used: Ingress ${objectKey(first)} sets this otherwise for ${host.name || 'every host'}${outcome}`,
       );
     }
   }
@@ -151,7 +165,8 @@ function checkCanaries({ main, canaries }: PathRules, complete: boolean, report:
       if (complete) report(ingress, at, 'is a canary of nothing: no other Ingress has this host and path');
       continue;
     }
-    if ((total += ingress.settings.canary!.share) > 1 + 1e-9) {
+    total += ingress.settings.canary!.share;
+    if (total > 1 + 1e-9) {
       report(
         ingress,
         ingress.written.get('canary')!.path,

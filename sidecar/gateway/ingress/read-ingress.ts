@@ -5,13 +5,13 @@ import type { Share } from './annotations/destination.js';
 import type { Settings } from './annotations/families.js';
 import { readAnnotations } from './annotations/read-annotations.js';
 import type { Annotations } from './annotations/read-annotations.js';
-import { ingressSchema, parseQuickly, remainsSchema } from './schema.js';
+import { ingressSchema, remainsSchema } from './schema.js';
 import type { IngressSpec } from './schema.js';
-import { decodePath, normalPath } from '../matching/normalise.js';
+import { literalPath } from '../matching/match-table.js';
 import { compilePattern, literalStart } from '../matching/pattern.js';
-import type { PathMatch } from '../matching/path-table.js';
-import { remembered } from '../sources/objects.js';
-import type { SourceObject } from '../sources/objects.js';
+import type { PathMatch } from '../matching/match-table.js';
+import { memoised, parseQuickly } from '../sources/objects.js';
+import type { Objects, SourceObject } from '../sources/objects.js';
 
 /** One path of an Ingress, or its default backend. */
 export interface Rule {
@@ -45,19 +45,14 @@ type PathSpec = NonNullable<IngressSpec['rules'][number]['http']>['paths'][numbe
 const PATTERN_SIGNS = /[\\+*?()|[\]{}^$]/;
 const KINDS = { Exact: 'exact', Prefix: 'prefix', ImplementationSpecific: 'start' } as const;
 
-function literalMatch(path: string, pathType: PathSpec['pathType']): PathMatch {
-  const decoded = decodePath(normalPath(Buffer.from(path).toString('latin1')));
-  const text = pathType === 'Prefix' ? decoded.replace(/\/$/, '') : decoded;
-  return { kind: KINDS[pathType], text, length: Math.max(text.length, 1) };
-}
-
 /** It throws for a path that cannot be used. */
 function matchFor({ path, pathType }: PathSpec, rewrite: Settings['rewrite']): PathMatch {
   const signs = PATTERN_SIGNS.test(path);
-  const isPattern = rewrite && (signs ? rewrite.useRegex || rewrite.target : rewrite.useRegex && pathType !== 'Exact');
-  if (!/^(?:\/|$)/.test(isPattern ? path.replace(/^\^/, '') : path))
+  const isPattern = rewrite && (signs ? rewrite.useRegex || rewrite.to : rewrite.useRegex && pathType !== 'Exact');
+  if (!/^(?:\/|$)/.test(isPattern ? path.replace(/^\^/, '') : path)) {
     throw new Error(`${quoted(path)} must start with "/"`);
-  if (!isPattern) return literalMatch(path, pathType);
+  }
+  if (!isPattern) return literalPath(KINDS[pathType], path);
   const pattern = compilePattern(path, rewrite.dialect === 'nginx');
   const text = literalStart(path.replace(/^\^/, ''));
   return { kind: pathType === 'Exact' ? 'exact' : 'start', text, pattern, length: path.length };
@@ -82,7 +77,7 @@ function addRule(ingress: Ingress, host: string, spec: PathSpec, at: FieldPath, 
   if (sound && !spec.backend.service && !ingress.written.has('destination')) {
     report('backend', 'needs a service; a resource works only with the destination annotation');
   }
-  const key = `${pathType === 'Exact' ? '=' : '~'}${pathType === 'Exact' ? path : path.replace(/\/$/, '')}`;
+  const key = pathType === 'Exact' ? `=${path}` : `~${path.replace(/\/$/, '')}`;
   let match: PathMatch | undefined;
   try {
     // Without its rewrite, the backend would get paths that it does not expect.
@@ -94,14 +89,14 @@ function addRule(ingress: Ingress, host: string, spec: PathSpec, at: FieldPath, 
     // The requests that it was meant for must not reach a broader route, past its access rules.
     const start = literalStart(path.replace(/^\^/, ''));
     if (start.length <= 1 && !isGuarded(ingress)) return;
-    match = start === path ? literalMatch(path, pathType) : literalMatch(start, 'ImplementationSpecific');
+    match = start === path ? literalPath(KINDS[pathType], path) : literalPath('start', start);
     ingress.rules.push({ ingress, host, path, match, key, shares: [], at });
     return;
   }
   if (!match.pattern && /\(.*\)|\.[*+]|\/\*$/.test(path) && !ingress.isCanary) {
     report('path', `${quoted(path)} is matched as plain text; add use-regex: "true" if it is a pattern`);
-  } else if (rewrite?.target && rewrite.target.highestGroup > (match.pattern?.groupCount() ?? 0)) {
-    report('path', `has no group ${rewrite.target.highestGroup}, which rewrite-target uses; it is taken as empty`);
+  } else if (rewrite?.to && rewrite.to.highestGroup > (match.pattern?.groupCount() ?? 0)) {
+    report('path', `has no group ${rewrite.to.highestGroup}, which rewrite-target uses; it is taken as empty`);
   }
   ingress.rules.push({ ingress, host, path, match, key, shares, at });
 }
@@ -111,7 +106,7 @@ export function isGuarded({ written, closes }: Annotations): boolean {
   return closes !== undefined || written.has('routeRanges') || written.has('basicAuth') || written.has('externalAuth');
 }
 
-export const readIngress = remembered((source: SourceObject): Ingress => {
+export const readIngress = memoised((source: SourceObject): Ingress => {
   const { namespace, name, object } = source;
   const { value, problems } = parseQuickly(ingressSchema, object);
   const { metadata, spec }: { metadata: { annotations: Record<string, string> }; spec: IngressSpec } =
@@ -151,3 +146,11 @@ export const readIngress = remembered((source: SourceObject): Ingress => {
   }
   return ingress;
 });
+
+/** Oldest first. */
+export function ingressesIn(objects: Objects): Ingress[] {
+  return objects
+    .all('Ingress')
+    .map(readIngress)
+    .sort((a, b) => (a.seniority < b.seniority ? -1 : 1));
+}

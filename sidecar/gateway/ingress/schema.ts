@@ -1,15 +1,4 @@
 import { z } from 'zod';
-import type { FieldProblem } from '../../../core/schema/field-problem.js';
-import { parseFields } from '../../../core/schema/parse-fields.js';
-
-/** `parseFields`, whose mending and explaining are spared for an object that is right as it stands. */
-export function parseQuickly<Schema extends z.ZodType>(
-  schema: Schema,
-  object: unknown,
-): { value: z.output<Schema> | undefined; problems: FieldProblem[] } {
-  const { data } = schema.safeParse(object);
-  return data === undefined ? parseFields(schema, object) : { value: data, problems: [] };
-}
 
 const host = z
   .string()

@@ -29,8 +29,10 @@ export class LocalCounters implements Counters {
     let bucket = this.buckets.get(key);
     if (!bucket) {
       bucket = this.older.get(key) ?? { tokens: burst, at: now };
-      if (this.buckets.size >= MAX_BUCKETS / 2)
-        [this.older, this.buckets] = [this.buckets, new Map<string, typeof bucket>()];
+      if (this.buckets.size >= MAX_BUCKETS / 2) {
+        this.older = this.buckets;
+        this.buckets = new Map();
+      }
       this.buckets.set(key, bucket);
     }
     bucket.tokens = Math.min(burst, bucket.tokens + ((now - bucket.at) / 1000) * perSecond);

@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import { BoundedMap } from '../../../core/bounded-map.js';
 import { Failure } from '../../proxy/failure.js';
 import { bcryptMatches } from './bcrypt.js';
 import { md5Crypt, shaCrypt } from './crypt.js';
@@ -16,8 +17,9 @@ const sha256 = (data: Buffer | string) => createHash('sha256').update(data).dige
 const same = (a: Buffer | string, b: Buffer | string) => timingSafeEqual(sha256(a), sha256(b));
 
 function checkFor(hash: string): Check | undefined {
-  if (/^\$2[aby]\$(?:0[4-9]|1[0-7])\$[./\w]{53}$/.test(hash))
+  if (/^\$2[aby]\$(?:0[4-9]|1[0-7])\$[./\w]{53}$/.test(hash)) {
     return (password) => bcryptMatches(password.toString(), hash);
+  }
   const md5 = /^(\$(?:apr)?1\$)([^$]{0,8})\$([./\w]{22})$/.exec(hash);
   if (md5) return async (password) => same(await md5Crypt(password, md5[1]!, md5[2]!), md5[3]!);
   const sha = /^\$([56])\$(?:rounds=(\d{4,6})\$)?([^$]{0,16})\$([./\w]+)$/.exec(hash);
@@ -41,7 +43,7 @@ export class Accounts {
   readonly unreadable: string[] = [];
   private readonly checks = new Map<string, Check>();
   /** By a digest of the credentials. Refusals are not kept, so guesses cannot push out those who are signed in. */
-  private readonly verdicts = new Map<string, true | Promise<boolean>>();
+  private readonly verdicts = new BoundedMap<string, true | Promise<boolean>>(MAX_REMEMBERED);
   private checking = 0;
 
   constructor(hashes: [user: string, hash: string][]) {
@@ -66,13 +68,13 @@ export class Accounts {
     const colon = bytes.indexOf(':');
     const check = colon < 0 ? undefined : this.checks.get(bytes.toString('utf8', 0, colon));
     if (!check || bytes.length - colon > MAX_PASSWORD_BYTES) return false;
-    if (this.checking >= MAX_CHECKING)
+    if (this.checking >= MAX_CHECKING) {
       throw new Failure(503, 'busy', 'too many passwords are being checked', { 'retry-after': '1' });
+    }
     const result = check(bytes.subarray(colon + 1));
     if (typeof result === 'boolean') return result;
 
     this.checking++;
-    if (this.verdicts.size >= MAX_REMEMBERED) this.verdicts.delete(this.verdicts.keys().next().value!);
     const settled = result.finally(() => {
       this.checking--;
       this.verdicts.delete(digest);

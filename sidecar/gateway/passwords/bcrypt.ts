@@ -28,7 +28,8 @@ function startThread(): Thread {
 
 /** Runs on a thread of its own, because one check can take longer than a thousand requests. */
 export function bcryptMatches(password: string, hash: string): Promise<boolean> {
-  const { worker, waiting } = (running ??= startThread());
+  running ??= startThread();
+  const { worker, waiting } = running;
   return new Promise((resolve, reject) => {
     waiting.push({ resolve, reject });
     worker.postMessage([password, hash]);

@@ -1,110 +1,148 @@
 import { hostOf, pathOf } from '../../../core/request-values.js';
 import { Failure } from '../../proxy/failure.js';
 import type { RequestHead } from '../../proxy/message.js';
-import type { Arranged, PathRules } from '../ingress/arrange.js';
-import type { UpstreamCache } from '../discovery/upstream-cache.js';
-import type { Rule } from '../ingress/read-ingress.js';
-import { decodePath, lenientPath } from '../matching/normalise.js';
-import { Route } from './route.js';
-import type { Site } from './route.js';
-import { byHost, PathTable } from '../matching/path-table.js';
+import { byHost, wildcardsFor } from '../matching/hosts.js';
+import { MatchTable } from '../matching/match-table.js';
+import { decodePath, lenientPath, normalise } from '../matching/normalise.js';
+import type { Route, VirtualHost } from './route.js';
 
-interface Host {
-  site: Site;
-  paths: PathTable<Route>;
+/** The names of the gateway's listeners, for `Route.listeners`. */
+export const HTTP_LISTENER = 'http';
+export const HTTPS_LISTENER = 'https';
+
+/** What a source of configuration is translated into. */
+export interface RouteSet {
+  /** Of two that match equally well, the first stands. The first of each host gives that host's settings. */
+  routes: readonly Route[];
+  /** Hosts that have no route. They keep their requests from any wildcard all the same. */
+  emptyHosts?: readonly VirtualHost[];
+  /** The host that each alias stands for. */
+  aliases?: ReadonlyMap<string, string>;
 }
 
 /** Every route, ready for look-up. */
-export class Routes {
-  private hosts = new Map<string, Host>();
-  /** By their main rule, with all else that each was made from. */
-  private made = new Map<Rule, { route: Route; inputs: unknown[] }>();
-  /** The default backend for a host that no Ingress names. */
-  private fallback: Route | undefined;
+export class RouteTable {
+  all: readonly Route[] = [];
+  /** For each listener that a route names. */
+  private byListener = new Map<string, ListenerRoutes>();
+  /** For every other listener. */
+  private unbound = new ListenerRoutes({ routes: [] });
 
-  constructor(private readonly upstreams: UpstreamCache) {}
-
-  /** Swaps all routes at once. One whose inputs are unchanged is kept as it is. */
-  update({ hosts: arranged, aliases, sharedFor }: Arranged): void {
-    const made: typeof this.made = new Map();
-    const routeFor = (main: Rule, canaries: PathRules['canaries'], site: Site): Route => {
-      const { closed, hostRanges, handshake, clientCertificate, appRoot, overruled } = site;
-      const inputs: unknown[] = [
-        closed,
-        hostRanges,
-        handshake,
-        clientCertificate,
-        appRoot,
-        overruled?.has(main.ingress),
-        ...canaries,
-      ];
-      for (const { shares, ingress } of [main, ...canaries]) {
-        const { fallback, mirror } = ingress.settings;
-        for (const named of [...shares, fallback, mirror])
-          if (named) inputs.push(...Object.values(sharedFor(named.service)));
-      }
-      const known = this.made.get(main);
-      const unchanged = known?.inputs.length === inputs.length && known.inputs.every((input, i) => input === inputs[i]);
-      const route = unchanged ? known.route : new Route(main, canaries, site, sharedFor, this.upstreams);
-      made.set(main, { route, inputs });
-      return route;
+  /** Swaps all routes at once. */
+  update(set: RouteSet): void {
+    const servedOn = (listener?: string) => {
+      const routes = set.routes.filter(({ listeners }) => !listeners || listeners.some((name) => name === listener));
+      return new ListenerRoutes({ ...set, routes });
     };
-
-    const hosts = new Map<string, Host>();
-    for (const [host, { site, ingresses, contests }] of arranged) {
-      // A canary of nothing must not take its host away from a wildcard.
-      if (ingresses.every(({ isCanary }) => isCanary)) continue;
-      const paths = new PathTable<Route>();
-      for (const { main, canaries } of contests.values()) {
-        if (!main) continue;
-        const route = routeFor(
-          main,
-          canaries.filter(({ ingress }) => !site.overruled?.has(ingress)),
-          site,
-        );
-        if (main.match) paths.add(main.match, route);
-        else paths.fallback = route;
-      }
-      hosts.set(host, { site, paths });
-    }
-    for (const [alias, host] of aliases) if (hosts.has(host)) hosts.set(alias, hosts.get(host)!);
-
-    this.hosts = hosts;
-    this.made = made;
-    this.fallback =
-      hosts.get('')?.paths.fallback ?? [...hosts.values()].find(({ paths }) => paths.fallback)?.paths.fallback;
-    this.upstreams.keepOnly(
-      new Set([...made.values()].flatMap(({ route }) => route.backends.map(({ upstream }) => upstream))),
-    );
+    const named = new Set(set.routes.flatMap(({ listeners }) => listeners ?? []));
+    this.byListener = new Map([...named].map((listener) => [listener, servedOn(listener)]));
+    this.unbound = servedOn();
+    this.all = set.routes;
   }
 
-  get all(): Route[] {
-    return [...this.made.values()].map(({ route }) => route);
+  /**
+   * First puts the request's path in normal form, so that no other spelling of a path gets round a rule. It throws a
+   * Failure for a path that is malformed or ambiguous.
+   */
+  find(request: RequestHead, listener: string): Route | undefined {
+    return this.routesOn(listener).find(request, normalise(request));
   }
 
-  siteFor(host: string): Site | undefined {
-    return (byHost(this.hosts, host) ?? this.hosts.get(''))?.site ?? this.fallback?.site;
+  hostFor(name: string, listener: string): VirtualHost | undefined {
+    return this.routesOn(listener).hostFor(name);
   }
 
-  /** `unusual` says that the path may hold escapes, or signs that backends read in different ways. */
-  match({ authority, target }: RequestHead, unusual: boolean): Route | undefined {
-    const host = byHost(this.hosts, hostOf(authority)) ?? this.hosts.get('');
-    if (!host) return this.fallback;
-    const { paths, site } = host;
-    const route = unusual ? matchUnusual(paths, decodePath(pathOf(target))) : paths.find(pathOf(target));
-    // Another host's default backend knows nothing of this host's rules, and is not for its requests.
-    return route ?? paths.fallback ?? (site.host === '' ? this.fallback : this.hosts.get('')?.paths.fallback);
+  private routesOn(listener: string): ListenerRoutes {
+    return this.byListener.size === 0 ? this.unbound : (this.byListener.get(listener) ?? this.unbound);
   }
 }
 
-/** `/admin%2Fx` and `/admin;x` are under `/admin` for some backends. Neither reading may get past the other's access rules. */
-function matchUnusual(paths: PathTable<Route>, path: string): Route | undefined {
-  const strict = paths.find(path) ?? paths.fallback;
-  const lenient = paths.find(lenientPath(path)) ?? paths.fallback;
+interface HostRoutes {
+  host: VirtualHost;
+  matches: MatchTable<Route>;
+  defaultRoute: Route | undefined;
+}
+
+/** The routes that one listener serves. */
+class ListenerRoutes {
+  private readonly hosts = new Map<string, HostRoutes>();
+  /** The default route of `''`, or else the first of any host. It takes the requests for hosts that nothing names. */
+  private readonly defaultRoute: Route | undefined;
+  private readonly hasDeepWildcards: boolean;
+
+  constructor({ routes, emptyHosts = [], aliases = new Map() }: RouteSet) {
+    for (const route of routes) {
+      const own = this.addHost(route.host);
+      if (route.matches === 'default') own.defaultRoute ??= route;
+      else for (const match of route.matches) own.matches.add(match, route);
+    }
+    for (const host of emptyHosts) this.addHost(host);
+    for (const [alias, name] of aliases) {
+      const aliased = this.hosts.get(name);
+      if (aliased) this.hosts.set(alias, aliased);
+    }
+    this.defaultRoute = this.hosts.get('')?.defaultRoute ?? routes.find(({ matches }) => matches === 'default');
+    this.hasDeepWildcards = [...this.hosts.keys()].some((name) => name.startsWith('**.'));
+  }
+
+  hostFor(name: string): VirtualHost | undefined {
+    return (this.narrowest(name) ?? this.defaultRoute)?.host;
+  }
+
+  /** `unusual` says that the path may hold escapes, or signs that backends read in different ways. */
+  find(request: RequestHead, unusual: boolean): Route | undefined {
+    const name = hostOf(request.authority);
+    const own = this.narrowest(name);
+    if (!own) return this.defaultRoute;
+    const route = findAmong(own, request, unusual);
+    if (route) return route;
+
+    if (own.host.fallsThrough) {
+      for (const broader of this.wildcards(name)) {
+        const found = broader === own ? undefined : findAmong(broader, request, unusual);
+        if (found) return found;
+      }
+    }
+    // A named host's default route knows nothing of this host's rules, and is not for its requests.
+    return own.host.name === '' ? this.defaultRoute : this.hosts.get('')?.defaultRoute;
+  }
+
+  private addHost(host: VirtualHost): HostRoutes {
+    let own = this.hosts.get(host.name);
+    if (!own) {
+      own = { host, matches: new MatchTable(), defaultRoute: undefined };
+      this.hosts.set(host.name, own);
+    }
+    return own;
+  }
+
+  private narrowest(name: string): HostRoutes | undefined {
+    return byHost(this.hosts, name) ?? (this.hasDeepWildcards ? this.wildcards(name)[0] : this.hosts.get(''));
+  }
+
+  private wildcards(name: string): HostRoutes[] {
+    return wildcardsFor(name).flatMap((wildcard) => this.hosts.get(wildcard) ?? []);
+  }
+}
+
+function findAmong({ matches, defaultRoute }: HostRoutes, request: RequestHead, unusual: boolean): Route | undefined {
+  const path = pathOf(request.target);
+  if (!unusual) return matches.find(path, request) ?? defaultRoute;
+
+  // `/admin%2Fx` and `/admin;x` are under `/admin` for some backends. Neither reading may get past the other's access rules.
+  const decoded = decodePath(path);
+  const strict = matches.find(decoded, request) ?? defaultRoute;
+  const lenient = matches.find(lenientPath(decoded), request) ?? defaultRoute;
   if (!strict || !lenient || strict === lenient) return strict ?? lenient;
-  if (strict.guarded && lenient.guarded && strict.main.rule.ingress !== lenient.main.rule.ingress) {
+  if (strict.guarded && lenient.guarded && !haveSameOwner(strict, lenient)) {
     throw new Failure(400, 'malformed', 'the path can be read as either of two routes');
   }
-  if (strict.guarded !== lenient.guarded) return strict.guarded ? strict : lenient;
+  if (strict.guarded && !lenient.guarded) return strict;
+  if (lenient.guarded && !strict.guarded) return lenient;
   return lenient.name.path.length > strict.name.path.length ? lenient : strict;
+}
+
+/** Routes that were declared together have the same access rules. */
+function haveSameOwner({ name: one }: Route, { name: other }: Route): boolean {
+  return one.namespace === other.namespace && one.ingress === other.ingress;
 }

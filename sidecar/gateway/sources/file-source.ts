@@ -8,9 +8,9 @@ import { log, messageOf } from '../../../core/log.js';
 import { formatProblem } from '../../../core/manifests/problem.js';
 import { watchFolders } from '../../../core/store/watch-folders.js';
 import { UserError } from '../../../core/user-error.js';
-import { KINDS } from './objects.js';
+import { kindAndKey, KINDS } from './objects.js';
 import type { Objects, Source, SourceObject } from './objects.js';
-import { kindAndKey, ParsedFile } from './parsed-file.js';
+import { ParsedFile } from './parsed-file.js';
 
 const MAX_FILE_MB = 32;
 /** For changes that make no file event. A look costs one `stat` a file, so many files are looked at less often. */
@@ -31,7 +31,7 @@ export class FileSource implements Source {
   private readonly files = new Map<string, { stamp: string; content: ParsedFile }>();
   private readonly folders: string[] = [];
   private stopWatching: (() => void) | undefined;
-  private complaint = '';
+  private lastError = '';
 
   /** `namespace` is for objects that name none. */
   constructor(
@@ -50,8 +50,8 @@ export class FileSource implements Source {
     }
     const rescan = () =>
       this.scan(objects).catch((error: unknown) => {
-        if (messageOf(error) !== this.complaint) log.error('cannot read the routes; the last ones stay', { error });
-        this.complaint = messageOf(error);
+        if (messageOf(error) !== this.lastError) log.error('cannot read the routes; the last ones stay', { error });
+        this.lastError = messageOf(error);
       });
     this.stopWatching = watchFolders(this.folders, rescan, Math.max(POLL_MS, this.files.size * POLL_MS_A_FILE));
   }
@@ -74,7 +74,7 @@ export class FileSource implements Source {
       await sleep(SETTLED_MS);
       listing = this.list();
     }
-    this.complaint = '';
+    this.lastError = '';
 
     let changed = false;
     for (const name of this.files.keys()) if (!listing.has(name)) changed = this.files.delete(name);
@@ -101,14 +101,15 @@ export class FileSource implements Source {
     const present = new Map<string, SourceObject>();
     for (const file of names) {
       for (const object of this.files.get(file)!.content.objects) {
-        const identity = kindAndKey(object);
-        if (present.has(identity)) log.warn(`${identity} is given twice; the later one stands`, { file });
-        present.set(identity, object);
+        const key = kindAndKey(object);
+        if (present.has(key)) log.warn(`${key} is given twice; the later one stands`, { file });
+        present.set(key, object);
       }
     }
     for (const kind of KINDS) {
-      for (const object of objects.all(kind))
+      for (const object of objects.all(kind)) {
         if (!present.has(kindAndKey(object))) objects.remove(kind, objectKey(object));
+      }
     }
     for (const object of present.values()) objects.put(object);
     objects.commit();
@@ -131,8 +132,9 @@ export class FileSource implements Source {
         if (name.startsWith('.')) continue;
         const stats = statSync(`${folder}/${name}`, { throwIfNoEntry: false });
         if (stats?.isDirectory()) walk(join(shown, name), join(folder, name));
-        else if (stats && /\.(?:ya?ml|json)$/i.test(name))
+        else if (stats && /\.(?:ya?ml|json)$/i.test(name)) {
           listing.set(`${shown}/${name}`, { path: `${folder}/${name}`, stats });
+        }
       }
     };
     const stats = statSync(this.path);

@@ -14,7 +14,8 @@ test('an Ingress that leaves the class loses the address once, unless another co
   });
   const [stays, leaves, foreign] = [ingress('stays'), ingress('leaves'), ingress('foreign')];
   await status.publish(service, [stays, leaves, ingress('taken')], [stays, leaves, ingress('taken'), foreign]);
-  for (let i = 0; i < 2; i++)
+  for (let i = 0; i < 2; i++) {
     await status.publish(service, [stays], [stays, leaves, ingress('taken', '192.0.2.2'), foreign]);
+  }
   expect(writes).toEqual([['leaves', []]]);
 });

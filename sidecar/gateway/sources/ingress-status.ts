@@ -3,7 +3,7 @@ import { hasStatus } from '../../../core/kubernetes/api.js';
 import type { KubernetesApi } from '../../../core/kubernetes/api.js';
 import { apiPath, objectKey } from '../../../core/kubernetes/objects.js';
 import type { KubernetesObject } from '../../../core/kubernetes/objects.js';
-import type { ObjectName } from '../ingress/annotations/values.js';
+import type { ObjectName } from './objects.js';
 
 interface Published {
   ip?: string;
@@ -44,8 +44,9 @@ export class IngressStatus {
     const current = new Map(served.map(({ metadata }) => [metadata.uid, addresses]));
     for (const ingress of all) {
       const { uid } = ingress.metadata;
-      if (!current.has(uid) && isDeepStrictEqual(shownIn(ingress), this.published.get(uid)))
+      if (!current.has(uid) && isDeepStrictEqual(shownIn(ingress), this.published.get(uid))) {
         await this.write(ingress, []);
+      }
     }
     this.published = current;
     for (const ingress of served) await this.write(ingress, addresses);

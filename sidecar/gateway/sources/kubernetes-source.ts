@@ -9,9 +9,9 @@ import type { WatchOptions } from '../../../core/kubernetes/watch-cache.js';
 import { formatPath } from '../../../core/schema/field-problem.js';
 import type { FieldProblem } from '../../../core/schema/field-problem.js';
 import { log } from '../../../core/log.js';
-import type { ObjectName } from '../ingress/annotations/values.js';
 import { IngressStatus } from './ingress-status.js';
-import type { Kind, Objects, Source, SourceObject } from './objects.js';
+import { kindAndKey } from './objects.js';
+import type { Kind, ObjectName, Objects, Source, SourceObject } from './objects.js';
 
 export interface KubernetesOptions {
   kubeconfig?: string;
@@ -103,7 +103,7 @@ export class KubernetesSource implements Source {
   report(object: SourceObject, problems: readonly FieldProblem[]): void {
     for (const { path, message } of problems) {
       const problem = `${formatPath(path)}: ${message}`;
-      log.error(`${object.kind} ${objectKey(object)} has a mistake`, { problem });
+      log.error(`${kindAndKey(object)} has a mistake`, { problem });
       // One at a time, so that a cluster full of old manifests does not flood the API server.
       const record = () => this.events.record(object.object as Item, 'Warning', 'InvalidConfiguration', problem);
       this.recorded = this.recorded.then(() => (this.stopped.signal.aborted ? undefined : record()));

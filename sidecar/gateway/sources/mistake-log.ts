@@ -1,39 +1,7 @@
-import { objectKey } from '../../../core/kubernetes/objects.js';
 import { formatPath } from '../../../core/schema/field-problem.js';
 import type { FieldProblem } from '../../../core/schema/field-problem.js';
-import type { Arranged } from '../ingress/arrange.js';
-import { shapeProblems } from '../discovery/services.js';
-import { readIngress } from '../ingress/read-ingress.js';
-import type { Ingress } from '../ingress/read-ingress.js';
-import { referenceProblems } from '../ingress/mistakes.js';
-import type { Objects, Source, SourceObject } from './objects.js';
-
-/** Oldest first. */
-export function ingressesIn(objects: Objects): Ingress[] {
-  return objects
-    .all('Ingress')
-    .map(readIngress)
-    .sort((a, b) => (a.seniority < b.seniority ? -1 : 1));
-}
-
-/** Every object that has a mistake. `complete` says that there are no other objects anywhere. */
-export function findMistakes(
-  objects: Objects,
-  arranged: Arranged,
-  complete: boolean,
-): Map<SourceObject, FieldProblem[]> {
-  const found = new Map<SourceObject, FieldProblem[]>();
-  for (const object of objects.all('Ingress')) {
-    const ingress = readIngress(object);
-    const together = arranged.problems.get(ingress) ?? [];
-    const problems = [...ingress.problems, ...together, ...referenceProblems(ingress, objects, complete)];
-    if (problems.length > 0) found.set(object, problems);
-  }
-  for (const object of [...objects.all('Service'), ...objects.all('EndpointSlice')]) {
-    if (shapeProblems(object).length > 0) found.set(object, shapeProblems(object));
-  }
-  return found;
-}
+import { kindAndKey } from './objects.js';
+import type { Source, SourceObject } from './objects.js';
 
 /** Kubernetes forgets an event after an hour. */
 const REMIND_MS = 45 * 60_000;
@@ -51,7 +19,7 @@ export class MistakeLog {
   get all(): { object: string; field: string; message: string }[] {
     return [...this.current].flatMap(([object, problems]) =>
       problems.map(({ path, message }) => ({
-        object: `${object.kind} ${objectKey(object)}`,
+        object: kindAndKey(object),
         field: formatPath(path),
         message,
       })),

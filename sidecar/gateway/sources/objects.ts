@@ -1,8 +1,9 @@
+import type { z } from 'zod';
 import { objectKey } from '../../../core/kubernetes/objects.js';
 import { isMapping } from '../../../core/schema/field-problem.js';
 import type { FieldProblem } from '../../../core/schema/field-problem.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
-import type { SecretName } from '../ingress/annotations/values.js';
+import { parseFields } from '../../../core/schema/parse-fields.js';
 
 export const KINDS = ['Ingress', 'Service', 'EndpointSlice', 'Pod', 'Secret', 'Plugin'] as const;
 export type Kind = (typeof KINDS)[number];
@@ -28,10 +29,38 @@ export interface Source {
   stop(): Promise<void>;
 }
 
+export interface ObjectName {
+  namespace: string;
+  name: string;
+}
+
+/** A Secret as another object names it. */
+export interface SecretName extends ObjectName {
+  /** It is not in that object's namespace. */
+  foreign: boolean;
+}
+
+/** A port of a Service, by number or name. Without one it is the Service's first. */
+export interface ServiceName extends ObjectName {
+  port?: number | string;
+}
+
 export type SecretData = ReadonlyMap<string, Buffer>;
 
-/** `make`, run once for each object. */
-export function remembered<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
+/** Such as `Ingress shop/cart`. No two objects share it. */
+export const kindAndKey = (object: SourceObject) => `${object.kind} ${objectKey(object)}`;
+
+/** Like `parseFields`, but a valid object skips the work of mending it and explaining its mistakes. */
+export function parseQuickly<Schema extends z.ZodType>(
+  schema: Schema,
+  object: unknown,
+): { value: z.output<Schema> | undefined; problems: FieldProblem[] } {
+  const { data } = schema.safeParse(object);
+  return data === undefined ? parseFields(schema, object) : { value: data, problems: [] };
+}
+
+/** Memoises `make`: it runs once for each object. */
+export function memoised<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
   const made = new WeakMap<Key, Value>();
   return (key) => {
     if (!made.has(key)) made.set(key, make(key));
@@ -39,7 +68,7 @@ export function remembered<Key extends object, Value>(make: (key: Key) => Value)
   };
 }
 
-const secretData = remembered(({ object }: SourceObject): SecretData => {
+const secretData = memoised(({ object }: SourceObject): SecretData => {
   const decoded = (field: unknown, encoding: BufferEncoding) =>
     Object.entries(isMapping(field) ? field : {}).map(
       ([key, value]) => [key, Buffer.from(typeof value === 'string' ? value : '', encoding)] as const,

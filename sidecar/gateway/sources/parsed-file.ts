@@ -1,12 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import { objectKey } from '../../../core/kubernetes/objects.js';
 import { isMapping } from '../../../core/schema/field-problem.js';
 import type { FieldPath, FieldProblem } from '../../../core/schema/field-problem.js';
 import { decode } from '../../../core/manifests/decode.js';
 import type { Manifest } from '../../../core/manifests/manifest.js';
 import { parseManifests } from '../../../core/manifests/parse-manifests.js';
 import type { Problem } from '../../../core/manifests/problem.js';
-import { KINDS } from './objects.js';
+import { kindAndKey, KINDS } from './objects.js';
 import type { SourceObject } from './objects.js';
 
 interface Part {
@@ -20,8 +19,6 @@ interface Part {
 const DOCUMENT_START = /^(?=---(?:\s|$))/m;
 const TEXT_MAPS: FieldPath[] = [['metadata', 'annotations'], ['metadata', 'labels'], ['stringData']];
 
-export const kindAndKey = (object: SourceObject) => `${object.kind} ${objectKey(object)}`;
-
 /** The object in a manifest, if the gateway has a use for its kind. Labels and annotations are text, quoted or not. */
 export function sourceObject(manifest: Manifest, namespace: string): SourceObject | undefined {
   const kind = KINDS.find((known) => known === manifest.kind);
@@ -31,11 +28,14 @@ export function sourceObject(manifest: Manifest, namespace: string): SourceObjec
     const map = path.reduce<unknown>((parent, key) => (isMapping(parent) ? parent[key] : undefined), object);
     if (!isMapping(map)) continue;
     for (const [key, value] of Object.entries(map)) {
-      if (value === null || typeof value !== 'object')
+      if (value === null || typeof value !== 'object') {
         map[key] = typeof value === 'string' ? value : (manifest.textAt([...path, key]) ?? '');
+      }
     }
   }
-  return { kind, namespace: manifest.namespace || namespace, name, object, ...(kind === 'Plugin' && { manifest }) };
+  const made: SourceObject = { kind, namespace: manifest.namespace || namespace, name, object };
+  if (kind === 'Plugin') made.manifest = manifest;
+  return made;
 }
 
 /** One file of `--routes`. Only the documents whose text changed are parsed again. */
@@ -59,7 +59,7 @@ export class ParsedFile {
     let lines = 0;
     this.parts = texts.map((each) => {
       const part = { ...(known.get(each) ?? this.parse(each, before)), text: each, linesBefore: lines };
-      if (typeof each === 'string') for (let at = -1; (at = each.indexOf('\n', at + 1)) >= 0;) lines++;
+      if (typeof each === 'string') lines += countLines(each);
       return part;
     });
     this.problems = this.parts.flatMap((part) => part.problems.map((problem) => placed(problem, part)));
@@ -104,6 +104,12 @@ export class ParsedFile {
     });
     return { objects, problems };
   }
+}
+
+function countLines(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
+  return count;
 }
 
 function placed(problem: Problem, { linesBefore }: Part): Problem {

@@ -1,6 +1,6 @@
 import { TAG_HEADER } from '../../../core/lanes/baggage.js';
 import { Failure } from '../../proxy/failure.js';
-import type { Flow } from '../../routing/flow.js';
+import type { Flow, Stage } from '../../routing/flow.js';
 import { HOP_HEADER } from '../../routing/hop.js';
 import { dropUnderscored } from '../../routing/underscores.js';
 import { addressIn } from '../../../core/address-ranges.js';
@@ -8,11 +8,23 @@ import type { AddressRanges } from '../../../core/address-ranges.js';
 
 const VIA_NAME = 'lanemesh';
 const MAX_PASSES = 8;
-/** What a backend believes because the gateway says it. `x-higress-tag` is the version that `frontend-gray` chose. */
+/** What a backend believes because the gateway says it. */
 const VOUCHED = [
-  ...['x-forwarded-for', 'x-forwarded-host', 'x-forwarded-port', 'x-forwarded-proto', 'x-real-ip'],
-  ...[TAG_HEADER, HOP_HEADER, 'x-higress-tag'],
+  'x-forwarded-for',
+  'x-forwarded-host',
+  'x-forwarded-port',
+  'x-forwarded-proto',
+  'x-real-ip',
+  TAG_HEADER,
+  HOP_HEADER,
 ];
+
+export interface ForwardedOptions {
+  /** What a client says of who called and how is believed only from these. */
+  trustedProxies: AddressRanges | undefined;
+  /** More request headers that backends believe, in lower case. A client's spellings with underscores are removed. */
+  vouchedHeaders: readonly string[];
+}
 
 /** What the client used, which may have been to a trusted proxy. */
 export function schemeOf(flow: Flow): string {
@@ -29,8 +41,16 @@ function clientIn(chain: string, trusted: AddressRanges): string {
   return client;
 }
 
-/** Finds who called and how, and tells the backend. What a client says of that is believed only from a trusted proxy. */
-export function markForwarded(flow: Flow, trusted: AddressRanges | undefined): void {
+/** Finds who called and how, and tells the backend. */
+export function markForwarded({ trustedProxies, vouchedHeaders }: ForwardedOptions): Stage {
+  const vouched = [...VOUCHED, ...vouchedHeaders];
+  return (next) => (flow) => {
+    mark(flow, trustedProxies, vouched);
+    next(flow);
+  };
+}
+
+function mark(flow: Flow, trusted: AddressRanges | undefined, vouched: readonly string[]): void {
   const { request, peer } = flow.exchange;
   const { headers } = request;
   const via = headers.get('via');
@@ -42,8 +62,8 @@ export function markForwarded(flow: Flow, trusted: AddressRanges | undefined): v
   const scheme = told?.get('x-forwarded-proto')?.split(',').at(-1)?.trim().toLowerCase();
   flow.client = trusted && chain ? clientIn(chain, trusted) : peer.remote.host;
 
-  // From a trusted proxy too, which passes on what it does not know for its own.
-  dropUnderscored(headers, VOUCHED);
+  // Even from a trusted proxy, which may pass on a client's underscored spellings.
+  dropUnderscored(headers, vouched);
   headers.delete(HOP_HEADER);
   if (!told) headers.delete('forwarded');
   headers.setTrusted('x-forwarded-for', chain ? `${chain}, ${peer.remote.host}` : peer.remote.host, 'X-Forwarded-For');

@@ -1,7 +1,7 @@
 import { fail } from '../../proxy/failure.js';
 import type { Flow } from '../../routing/flow.js';
 
-/** Goes on with a request when `result` is known, which may be at once, unless the client has left by then. */
+/** Calls `goOn` with `result`: at once if it is no promise, and not at all if the client leaves first. Errors fail the request. */
 export function whenKnown<Result>(flow: Flow, result: Result | Promise<Result>, goOn: (result: Result) => void): void {
   if (!(result instanceof Promise)) {
     goOn(result);

@@ -1,15 +1,15 @@
 import { objectKey } from '../../../core/kubernetes/objects.js';
-import type { ObjectName } from '../ingress/annotations/values.js';
-import type { Ingress } from '../ingress/read-ingress.js';
-import { byHost } from '../matching/path-table.js';
-import type { Objects } from '../sources/objects.js';
+import { byHost } from '../matching/hosts.js';
+import type { ObjectName, Objects } from '../sources/objects.js';
 import { readKeyPair } from './secrets.js';
 import type { KeyPair } from './secrets.js';
 
+/** For each host, the Secrets to try in turn. A host with an empty list gets the default certificate. */
+export type CertificateSecrets = ReadonlyMap<string, readonly ObjectName[]>;
+
 /** Which Secret holds the certificate for each host. */
 export class Certificates {
-  /** Oldest Ingress first. A host that is listed with no Secret has an empty list. */
-  private secrets = new Map<string, ObjectName[]>();
+  private secrets: CertificateSecrets = new Map();
   private readonly lastGood = new Map<string, KeyPair>();
 
   constructor(
@@ -23,27 +23,12 @@ export class Certificates {
     });
   }
 
-  /** `aliases` gives the host that each alias stands for. */
-  update(ingresses: readonly Ingress[], aliases: ReadonlyMap<string, string>): void {
-    const secrets = new Map<string, ObjectName[]>();
-    for (const { namespace, tls, hosts: own } of ingresses) {
-      for (const { hosts, secretName: name } of tls) {
-        for (const host of hosts.length > 0 ? hosts : own.length > 0 ? own : ['']) {
-          const names = secrets.get(host) ?? [];
-          secrets.set(host, names);
-          if (name) names.push({ namespace, name });
-        }
-      }
-    }
-    for (const [alias, host] of aliases) {
-      const names = byHost(secrets, host);
-      if (names && !byHost(secrets, alias)) secrets.set(alias, names);
-    }
+  update(secrets: CertificateSecrets): void {
     this.secrets = secrets;
     this.noteGood();
   }
 
-  /** Whether an Ingress lists the host under `tls`. */
+  /** Whether the host is listed for TLS, with or without a Secret. */
   readonly lists = (host: string): boolean => host !== '' && byHost(this.secrets, host) !== undefined;
 
   /** `host` is empty for a client that names none, such as one that calls an IP address. */
@@ -55,7 +40,7 @@ export class Certificates {
     return found ?? (host === '' ? this.first([...secrets.values()].flat()) : undefined);
   }
 
-  /** Now, and not at the next handshake, by when the Secret may have been broken. */
+  /** Reads every Secret into `lastGood` now, because it may have been broken by the next handshake. */
   private noteGood(): void {
     for (const names of [...this.secrets.values(), this.fallback && [this.fallback]]) this.first(names);
   }

@@ -1,7 +1,7 @@
 import { createHash, createPrivateKey, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
 import { messageOf } from '../../../core/log.js';
-import { remembered } from '../sources/objects.js';
+import { memoised } from '../sources/objects.js';
 import type { SecretData } from '../sources/objects.js';
 
 /** PEM files. `digest` is the same for the same content. */
@@ -23,13 +23,15 @@ const digestOf = (...files: (Buffer | undefined)[]) =>
 export const authorityIn = (secret: SecretData) => secret.get('ca.crt') ?? secret.get('cacert');
 
 /** A server's certificate, or what is wrong with the Secret. */
-export const readKeyPair = remembered((secret: SecretData): KeyPair | string => {
-  const [cert, key] = [secret.get('tls.crt') ?? secret.get('cert'), secret.get('tls.key') ?? secret.get('key')];
+export const readKeyPair = memoised((secret: SecretData): KeyPair | string => {
+  const cert = secret.get('tls.crt') ?? secret.get('cert');
+  const key = secret.get('tls.key') ?? secret.get('key');
   if (!cert?.length || !key?.length) return 'must hold tls.crt and tls.key';
   try {
     createSecureContext({ cert, key });
-    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key)))
+    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
       return "holds a key that is not the certificate's";
+    }
     return { cert, key, digest: digestOf(cert, key) };
   } catch (error) {
     return `does not hold a certificate and its key in PEM: ${messageOf(error)}`;
@@ -37,8 +39,9 @@ export const readKeyPair = remembered((secret: SecretData): KeyPair | string => 
 });
 
 /** Who may sign client certificates, or what is wrong with the Secret. */
-export const readAuthority = remembered((secret: SecretData): Authority | string => {
-  const [ca, lists] = [authorityIn(secret), secret.get('ca.crl')];
+export const readAuthority = memoised((secret: SecretData): Authority | string => {
+  const ca = authorityIn(secret);
+  const lists = secret.get('ca.crl');
   if (!ca?.includes('-----BEGIN')) return 'must hold a certificate in PEM, in ca.crt or cacert';
   try {
     new X509Certificate(ca);

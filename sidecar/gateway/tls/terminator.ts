@@ -2,14 +2,14 @@ import type { Socket } from 'node:net';
 import { createServer, DEFAULT_CIPHERS } from 'node:tls';
 import type { Server, TLSSocket } from 'node:tls';
 import { canonicalHost } from '../../../core/address.js';
+import { BoundedMap } from '../../../core/bounded-map.js';
 import { log } from '../../../core/log.js';
 import type { Peer } from '../../proxy/exchange.js';
 import type { Listener } from '../../proxy/listener.js';
-import type { Site } from '../routes/route.js';
-import type { Objects } from '../sources/objects.js';
 import type { Certificates } from './certificates.js';
 import { MAX_HELLO_BYTES, serverNameIn } from './client-hello.js';
-import { authorityFor, noteHandshake } from './handshakes.js';
+import { noteHandshake } from './handshakes.js';
+import type { HostTls } from './handshakes.js';
 
 const MAX_SERVERS = 4096;
 /** A fatal `unrecognized_name` alert. */
@@ -24,13 +24,12 @@ const connectionKey = ({ remoteAddress, remotePort, localAddress }: Socket) =>
  */
 export class Terminator {
   /** By their settings. None of them listens. Each has ticket keys of its own, so no session passes between them. */
-  private readonly servers = new Map<string, Server>();
+  private readonly servers = new BoundedMap<string, Server>(MAX_SERVERS);
   private readonly handshaking = new Map<string, (secure: TLSSocket) => void>();
 
   constructor(
-    private readonly objects: Objects,
     private readonly certificates: Certificates,
-    private readonly siteFor: (host: string) => Site | undefined,
+    private readonly settingsFor: (host: string) => HostTls | undefined,
   ) {}
 
   accept(socket: Socket, peer: Peer, listener: Listener): void {
@@ -52,8 +51,8 @@ export class Terminator {
         return;
       }
       const host = canonicalHost(name);
-      const site = this.siteFor(host);
-      const chosen = this.serverFor(host, site);
+      const settings = this.settingsFor(host);
+      const chosen = this.serverFor(host, settings);
       socket.off('data', onData);
       if (!chosen) {
         socket.end(NO_SUCH_HOST);
@@ -62,7 +61,7 @@ export class Terminator {
       this.handshaking.set(key, (secure) => {
         socket.off('close', finish);
         finish();
-        noteHandshake(secure, site, chosen.authority);
+        noteHandshake(secure, settings, chosen.authority);
         listener.serve(secure, { ...peer, tls: secure });
       });
       socket.pause().off('end', onEnd).unshift(seen);
@@ -71,13 +70,13 @@ export class Terminator {
     socket.on('data', onData).on('end', onEnd).resume();
   }
 
-  private serverFor(host: string, site: Site | undefined): { server: Server; authority?: string } | undefined {
+  private serverFor(host: string, settings: HostTls | undefined): { server: Server; authority?: string } | undefined {
     const pair = this.certificates.find(host);
     if (!pair) return undefined;
-    const { minVersion = 'TLSv1.2', maxVersion, ciphers = DEFAULT_CIPHERS } = site?.handshake ?? {};
-    const authority = authorityFor(site, this.objects);
+    const { minVersion = 'TLSv1.2', maxVersion, ciphers = DEFAULT_CIPHERS } = settings?.handshake ?? {};
+    const authority = settings?.clientCertificate?.currentAuthority();
     const key = [pair.digest, authority?.digest, minVersion, maxVersion, ciphers].join();
-    let server = this.servers.get(key);
+    let server = this.servers.use(key);
     try {
       server ??= createServer({
         cert: pair.cert,
@@ -93,9 +92,11 @@ export class Terminator {
         ciphers: minVersion < 'TLSv1.2' ? `${ciphers}:@SECLEVEL=0` : ciphers,
         ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
       })
-        .on('secureConnection', (secure) =>
-          (this.handshaking.get(connectionKey(secure)) ?? (() => secure.destroy()))(secure),
-        )
+        .on('secureConnection', (secure) => {
+          const serve = this.handshaking.get(connectionKey(secure));
+          if (serve) serve(secure);
+          else secure.destroy();
+        })
         .on('tlsClientError', (error, secure) => {
           log.debug('a TLS handshake failed', { error });
           secure.destroy();
@@ -104,9 +105,7 @@ export class Terminator {
       log.error('cannot set up TLS for a host', { host, error });
       return undefined;
     }
-    this.servers.delete(key);
     this.servers.set(key, server);
-    if (this.servers.size > MAX_SERVERS) this.servers.delete(this.servers.keys().next().value!);
     return { server, authority: authority?.digest };
   }
 }

@@ -1,13 +1,5 @@
-import { randomUUID } from 'node:crypto';
-import { cookieValue } from '../../../../core/request-values.js';
-import { HeadFilter } from '../../../proxy/response-filter.js';
-import { byHash } from '../../../routing/balancer.js';
-import type { Balancer } from '../../../routing/balancer.js';
-import { Slot } from '../../../routing/flow.js';
-import type { Stage } from '../../../routing/flow.js';
-import { schemeOf } from '../../stages/forwarded.js';
+import type { AffinityOptions } from '../../stages/affinity.js';
 import { defineFamily, key } from './family.js';
-import type { SettingsOf } from './family.js';
 import { flag, integer, matching, oneOf, token } from './values.js';
 
 export const affinity = defineFamily({
@@ -33,9 +25,10 @@ export const affinity = defineFamily({
     'session-cookie-samesite': key(oneOf('Lax', 'Strict', 'None'), 'Its `SameSite`.'),
     'session-cookie-secure': key(flag, 'Marks it `Secure` over plain HTTP too.', 'false'),
   },
-  read(values, { dialect, has, refuse, remark }) {
-    if (dialect === 'nginx' && !has('affinity'))
+  read(values, { dialect, has, refuse, remark }): AffinityOptions {
+    if (dialect === 'nginx' && !has('affinity')) {
       return refuse('affinity', 'must be "cookie" for the session cookie to be used');
+    }
     if (values['affinity-mode'] === 'persistent') remark('affinity-mode', 'persistent is not supported; use balanced');
     const { 'session-cookie-domain': domain, 'session-cookie-samesite': sameSite } = values;
     const seconds = values['session-cookie-max-age'] ?? values['session-cookie-expires'];
@@ -53,20 +46,3 @@ export const affinity = defineFamily({
     };
   },
 });
-
-const sessionId = new Slot<string>({ inherited: true });
-
-export const bySession: Balancer = (candidates, flow) => byHash(candidates, flow.get(sessionId) ?? '');
-
-export function keepSession({ name, attributes, secure }: SettingsOf<typeof affinity>): Stage {
-  return (next) => (flow) => {
-    let session = cookieValue(flow.exchange.request.headers.get('cookie'), name);
-    if (!session) {
-      session = randomUUID();
-      const cookie = `${name}=${session}; ${attributes}${secure || schemeOf(flow) === 'https' ? '; Secure' : ''}`;
-      new HeadFilter(flow.exchange, ({ headers }) => headers.append('Set-Cookie', cookie));
-    }
-    flow.set(sessionId, session);
-    next(flow);
-  };
-}

@@ -1,27 +1,12 @@
-import { cookieValue, queryValue } from '../../../../core/request-values.js';
-import type { RequestHead } from '../../../proxy/message.js';
-import type { Handler } from '../../../routing/flow.js';
 import { compilePattern } from '../../matching/pattern.js';
+import { ValueMatch } from '../../matching/value-match.js';
+import type { CanaryRule } from '../../routes/route.js';
 import { defineFamily, key } from './family.js';
-import type { SettingsOf } from './family.js';
 import { anyText, decimal, flag, headerName, integer, token } from './values.js';
 
-/** True takes the canary, false rules it out, and undefined leaves the request to the next rule. */
-type Rule = (request: RequestHead) => boolean | undefined;
-
 const pattern = { name: 'RE2 pattern', parse: (given: string) => compilePattern(given) };
-const SOURCES = ['header', 'query', 'cookie'] as const;
-
-/** A header holds bytes, and an annotation text. */
-const asText = (bytes: string | undefined) =>
-  bytes && /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
-
-function reader(source: (typeof SOURCES)[number], name: string): (request: RequestHead) => string | undefined {
-  if (source === 'query') return ({ target }) => queryValue(target, name);
-  if (source === 'cookie') return ({ headers }) => asText(cookieValue(headers.get('cookie'), name));
-  const lower = name.toLowerCase();
-  return ({ headers }) => asText(headers.get(lower));
-}
+/** In the order in which their rules are tried. */
+export const CANARY_SOURCES = ['header', 'query', 'cookie'] as const;
 
 export const canary = defineFamily({
   title: 'Canary',
@@ -49,55 +34,26 @@ or pattern, \`always\` takes the canary and \`never\` rules it out. A canary tha
   },
   read(values, { has, refuse, remark }) {
     if (!values.canary) {
-      const stray = ([...SOURCES.map((it) => `canary-by-${it}` as const), 'canary-weight'] as const).find(has);
+      const stray = ([...CANARY_SOURCES.map((it) => `canary-by-${it}` as const), 'canary-weight'] as const).find(has);
       if (stray && !has('canary')) remark(stray, 'has no effect without canary: "true"');
       return undefined;
     }
-    const rules = SOURCES.map((source): Rule | undefined => {
+    const rules: Omit<CanaryRule, 'canary'>[] = [];
+    for (const source of CANARY_SOURCES) {
       const name = values[`canary-by-${source}`];
-      const wanted = values[`canary-by-${source}-value`];
-      const like = values[`canary-by-${source}-pattern`];
+      const value = values[`canary-by-${source}-value`];
+      const expected = value ?? values[`canary-by-${source}-pattern`];
       if (name === undefined) {
-        if (wanted ?? like) remark(`canary-by-${source}-${wanted ? 'value' : 'pattern'}`, `needs canary-by-${source}`);
-        return undefined;
+        if (expected) remark(`canary-by-${source}-${value ? 'value' : 'pattern'}`, `needs canary-by-${source}`);
+      } else if (expected === undefined) {
+        rules.push({ match: new ValueMatch(source, name, 'always'), optOut: 'never' });
+      } else {
+        rules.push({ match: new ValueMatch(source, name, expected) });
       }
-      const read = reader(source, name);
-      return (request) => {
-        const value = read(request);
-        if (value === undefined) return undefined;
-        if (wanted !== undefined) return value === wanted || undefined;
-        if (like) return like.matcher(value).find() || undefined;
-        return value === 'always' || (value === 'never' ? false : undefined);
-      };
-    });
+    }
     const share = values['canary-weight'] / values['canary-weight-total'];
     return share > 1
       ? refuse('canary-weight', `is more than the total, ${values['canary-weight-total']}`)
       : { rules, share };
   },
 });
-
-export interface Canary extends SettingsOf<typeof canary> {
-  handler: Handler;
-  available(): boolean;
-}
-
-export function chooseCanary(main: Handler, canaries: readonly Canary[]): Handler {
-  if (canaries.length === 0) return main;
-  const rules = SOURCES.flatMap((_, i) =>
-    canaries.flatMap((each) => (each.rules[i] ? [[each.rules[i], each] as const] : [])),
-  );
-
-  const choose = (request: RequestHead): Handler => {
-    let ruledOut: Canary[] | undefined;
-    for (const [rule, each] of rules) {
-      const verdict = ruledOut?.includes(each) ? undefined : rule(request);
-      if (verdict && each.available()) return each.handler;
-      if (verdict === false) (ruledOut ??= []).push(each);
-    }
-    let draw = Math.random();
-    const drawn = canaries.find(({ share }) => (draw -= share) < 0);
-    return drawn && !ruledOut?.includes(drawn) && drawn.available() ? drawn.handler : main;
-  };
-  return (flow) => choose(flow.exchange.request)(flow);
-}

@@ -1,5 +1,6 @@
 import { createSecureContext } from 'node:tls';
 import type { SecureVersion } from 'node:tls';
+import type { HandshakeOptions } from '../../tls/handshakes.js';
 import { defineFamily, key } from './family.js';
 import { flag, listOf, secretName, oneOf, refuse } from './values.js';
 import type { ValueType } from './values.js';
@@ -31,10 +32,11 @@ export const handshake = defineFamily({
     'ssl-cipher': key(ciphers, "The ciphers for TLS 1.2 and older. By default they are Node's."),
     'ssl-ciphers': key(ciphers, 'The same, as ingress-nginx spells it.'),
   },
-  read(values, reading) {
+  read(values, reading): HandshakeOptions {
     const { 'tls-min-protocol-version': min, 'tls-max-protocol-version': max } = values;
-    if (min > max)
+    if (min > max) {
       return reading.refuse('tls-max-protocol-version', `is below tls-min-protocol-version, which is ${min}`);
+    }
     return {
       minVersion: forNode(min),
       maxVersion: forNode(max),

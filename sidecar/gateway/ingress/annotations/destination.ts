@@ -1,7 +1,7 @@
-import type { Handler } from '../../../routing/flow.js';
+import type { ServiceName } from '../../sources/objects.js';
 import { defineFamily, key } from './family.js';
 import { listOf, portOf, refuse } from './values.js';
-import type { ServiceName, ValueType } from './values.js';
+import type { ValueType } from './values.js';
 
 export interface Share {
   /** From 0 to 1. */
@@ -38,12 +38,3 @@ export const destination = defineFamily({
     return percent === 100 ? shares : reading.refuse('destination', `adds up to ${percent}%, not 100%`);
   },
 });
-
-export function splitByShare(choices: readonly { share: number; handler: Handler }[]): Handler {
-  const last = choices.at(-1)!;
-  if (choices.length === 1) return last.handler;
-  return (flow) => {
-    let draw = Math.random();
-    (choices.find(({ share }) => (draw -= share) < 0) ?? last).handler(flow);
-  };
-}

@@ -1,12 +1,8 @@
 import { TAG_HEADER } from '../../../../core/lanes/baggage.js';
 import { TAG_PATTERN } from '../../../../core/lanes/tag.js';
-import type { Headers } from '../../../proxy/headers.js';
-import { HeadFilter } from '../../../proxy/response-filter.js';
-import type { Stage } from '../../../routing/flow.js';
 import { HOP_HEADER } from '../../../routing/hop.js';
-import { dashed, dropUnderscored } from '../../../routing/underscores.js';
+import type { HeaderEdits } from '../../stages/edit-headers.js';
 import { defineFamily, key } from './family.js';
-import type { SettingsOf } from './family.js';
 import { headerName, line, listOf, refuse } from './values.js';
 import type { ValueType } from './values.js';
 
@@ -17,8 +13,9 @@ const name: ValueType<string> = {
   name: headerName.name,
   parse(given, namespace) {
     if (given.toLowerCase() === 'host') throw new Error('the Host cannot be changed here; use upstream-vhost');
-    if (RESERVED.includes(given.toLowerCase()))
+    if (RESERVED.includes(given.toLowerCase())) {
       throw new Error(`${given} belongs to the connection, and cannot be changed`);
+    }
     return headerName.parse(given, namespace);
   },
 };
@@ -36,16 +33,6 @@ const field: ValueType<[string, string]> = {
 const fields = listOf(field, /\n/);
 const names = listOf(name);
 
-function editor(add: [string, string][], update: [string, string][], remove: string[]) {
-  if (add.length + update.length + remove.length === 0) return undefined;
-  const removed = remove.map((each) => each.toLowerCase());
-  return (headers: Headers) => {
-    for (const each of removed) headers.delete(each);
-    for (const [each, value] of update) headers.set(each, value);
-    for (const [each, value] of add) headers.append(each, value);
-  };
-}
-
 export const headerControl = defineFamily({
   title: 'Headers',
   scope: 'route',
@@ -61,7 +48,8 @@ export const headerControl = defineFamily({
   },
   read(values, reading) {
     const isTag = ([each]: [string, string]) => each.toLowerCase() === TAG_HEADER;
-    const [add, update] = [values['request-header-control-add'], values['request-header-control-update']];
+    const add = values['request-header-control-add'];
+    const update = values['request-header-control-update'];
     const lane = [...update, ...add].findLast(isTag)?.[1];
     if (lane !== undefined && !TAG_PATTERN.test(lane)) {
       return reading.refuse(
@@ -70,33 +58,16 @@ export const headerControl = defineFamily({
       );
     }
     const others = (list: [string, string][]) => list.filter((each) => !isTag(each));
-    return {
-      lane,
-      overruled: [...update.map(([each]) => each), ...values['request-header-control-remove']].map(dashed),
-      request: editor(others(add), others(update), values['request-header-control-remove']),
-      response: editor(
-        values['response-header-control-add'],
-        values['response-header-control-update'],
-        values['response-header-control-remove'],
-      ),
+    const request: HeaderEdits = {
+      remove: values['request-header-control-remove'],
+      set: others(update),
+      add: others(add),
     };
+    const response: HeaderEdits = {
+      remove: values['response-header-control-remove'],
+      set: values['response-header-control-update'],
+      add: values['response-header-control-add'],
+    };
+    return { lane, request, response };
   },
 });
-
-export function editRequestHeaders({ request, overruled }: SettingsOf<typeof headerControl>): Stage | undefined {
-  if (!request) return undefined;
-  return (next) => (flow) => {
-    const { headers } = flow.exchange.request;
-    dropUnderscored(headers, overruled);
-    request(headers);
-    next(flow);
-  };
-}
-
-export function editResponseHeaders({ response }: SettingsOf<typeof headerControl>): Stage | undefined {
-  if (!response) return undefined;
-  return (next) => (flow) => {
-    new HeadFilter(flow.exchange, ({ headers }) => response(headers));
-    next(flow);
-  };
-}

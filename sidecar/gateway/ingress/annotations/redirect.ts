@@ -1,15 +1,8 @@
-import { hostOf } from '../../../../core/request-values.js';
-import { reply } from '../../../proxy/failure.js';
-import { Headers } from '../../../proxy/headers.js';
-import type { Flow, Stage } from '../../../routing/flow.js';
-import { schemeOf } from '../../stages/forwarded.js';
+import { ACME_PATH } from '../../stages/redirect.js';
+import type { RedirectOptions } from '../../stages/redirect.js';
 import { defineFamily, key } from './family.js';
-import type { Dialect, SettingsOf } from './family.js';
 import { urlTemplate } from './template.js';
 import { flag, integer } from './values.js';
-
-/** A certificate authority asks for this over plain HTTP, before there is a certificate. */
-const ACME_PATH = '/.well-known/acme-challenge/';
 
 export const httpsRedirect = defineFamily({
   title: 'Redirect to HTTPS',
@@ -30,7 +23,8 @@ annotations have the Higress or MSE prefix. Paths under \`${ACME_PATH}\` never r
   read(values, { dialect }) {
     if (values['force-ssl-redirect']) return 'always';
     if (values['ssl-redirect'] === undefined) return undefined;
-    return !values['ssl-redirect'] ? 'never' : dialect === 'nginx' ? 'with-certificate' : 'always';
+    if (!values['ssl-redirect']) return 'never';
+    return dialect === 'nginx' ? 'with-certificate' : 'always';
   },
 });
 
@@ -43,33 +37,9 @@ export const redirect = defineFamily({
     'temporal-redirect': key(urlTemplate, 'Sends every request there, in preference to a permanent redirect.'),
     'temporal-redirect-code': key(integer(300, 308), 'Its status.', '302'),
   },
-  read(values) {
+  read(values): RedirectOptions | undefined {
     const kind = values['temporal-redirect'] ? 'temporal' : 'permanent';
     const location = values[`${kind}-redirect`];
     return location && { location, status: values[`${kind}-redirect-code`] };
   },
 });
-
-export function sendTo({ exchange }: Flow, status: number, location: string): void {
-  reply(exchange, status, Headers.from({ location }));
-}
-
-export function redirectTo({ location, status }: SettingsOf<typeof redirect>): Stage {
-  return () => (flow) => sendTo(flow, status, location(flow));
-}
-
-/** `hasCertificate` is undefined when the gateway does not listen for TLS. */
-export function redirectToHttps(
-  asked: SettingsOf<typeof httpsRedirect> | undefined,
-  dialect: Dialect,
-  hasCertificate: ((host: string) => boolean) | undefined,
-): Stage | undefined {
-  const when = asked ?? (dialect === 'nginx' ? 'with-certificate' : 'never');
-  const applies = when === 'always' ? () => true : when === 'never' ? undefined : hasCertificate;
-  if (!applies) return undefined;
-  return (next) => (flow) => {
-    const { authority, target } = flow.exchange.request;
-    if (schemeOf(flow) === 'https' || !applies(hostOf(authority)) || target.startsWith(ACME_PATH)) next(flow);
-    else sendTo(flow, 308, `https://${hostOf(authority)}${target}`);
-  };
-}

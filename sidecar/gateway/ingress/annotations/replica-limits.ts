@@ -1,18 +1,13 @@
-import type { Flow, Stage } from '../../../routing/flow.js';
-import type { Counters, Rate } from '../../limits/counters.js';
-import { limitConcurrency, limitRate, refusal } from '../../stages/limit.js';
+import type { Rate } from '../../limits/counters.js';
 import { defineFamily, key } from './family.js';
-import type { SettingsOf } from './family.js';
 import { ranges } from './source-ranges.js';
 import { integer } from './values.js';
 
-const TEXT = { 'content-type': 'text/plain; charset=UTF-8' };
-
-function rates(rps: number | undefined, rpm: number | undefined, multiplier: number): [string, Rate][] {
-  const both = [['second', rps, 1] as const, ['minute', rpm, 60] as const];
-  return both.flatMap(([unit, count, seconds]) =>
-    count ? [[unit, { perSecond: count / seconds, burst: count * multiplier }] as [string, Rate]] : [],
-  );
+function rates(rps: number | undefined, rpm: number | undefined, multiplier: number): { unit: string; rate: Rate }[] {
+  const found = [];
+  if (rps) found.push({ unit: 'second', rate: { perSecond: rps, burst: rps * multiplier } });
+  if (rpm) found.push({ unit: 'minute', rate: { perSecond: rpm / 60, burst: rpm * multiplier } });
+  return found;
 }
 
 export const routeLimit = defineFamily({
@@ -46,21 +41,3 @@ export const clientLimit = defineFamily({
     exempt: values['limit-whitelist'],
   }),
 });
-
-export function limitRoute(limits: SettingsOf<typeof routeLimit>, route: string, counters: Counters): Stage[] {
-  const refuse = refusal(429, TEXT, 'local_rate_limited');
-  return limits.map(([unit, rate]) => {
-    const name = `route ${unit} ${route}`;
-    return limitRate(counters, () => name, rate, refuse);
-  });
-}
-
-export function limitClients(limits: SettingsOf<typeof clientLimit>, ingress: string, counters: Counters): Stage[] {
-  const refuse = refusal(503, TEXT, 'too many requests from this address');
-  const keyOf =
-    (unit: string) =>
-    ({ client }: Flow) =>
-      limits.exempt?.has(client) ? undefined : `client ${unit} ${ingress} ${client}`;
-  const stages = limits.rates.map(([unit, rate]) => limitRate(counters, keyOf(unit), rate, refuse));
-  return limits.atOnce ? [...stages, limitConcurrency(counters, keyOf('open'), limits.atOnce, refuse)] : stages;
-}

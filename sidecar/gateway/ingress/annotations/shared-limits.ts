@@ -1,21 +1,17 @@
-import type { Stage } from '../../../routing/flow.js';
-import type { Counters } from '../../limits/counters.js';
-import { limitConcurrency, limitRate, refusal } from '../../stages/limit.js';
+import type { Refusal } from '../../stages/limit.js';
 import { defineFamily, key } from './family.js';
-import type { Keys, SettingsOf } from './family.js';
+import type { Keys } from './family.js';
 import { anyText, integer, matching, oneOf } from './values.js';
 
-const TYPES = { text: 'text/plain; charset=UTF-8', json: 'application/json; charset=UTF-8' };
+export const BODY_TYPES = { text: 'text/plain; charset=UTF-8', json: 'application/json; charset=UTF-8' };
 const url = matching('URL', /^(?:https?:\/)?\/[!-~]*$/i, 'a URL');
 
 function sharedLimit(name: string, title: string, doc: string) {
   const custom = `${name}-fallback-custom-response`;
-  const [code, type, body, redirect] = [
-    `${custom}-code`,
-    `${custom}-body-type`,
-    `${custom}-body`,
-    `${name}-fallback-redirect-url`,
-  ];
+  const code = `${custom}-code`;
+  const type = `${custom}-body-type`;
+  const body = `${custom}-body`;
+  const redirect = `${name}-fallback-redirect-url`;
   const keys: Keys = {
     [name]: key(integer(0), `${doc} 0 sets no limit.`),
     [code]: key(integer(200, 599), 'The status for a request over the limit.', '429'),
@@ -29,15 +25,15 @@ function sharedLimit(name: string, title: string, doc: string) {
     notes:
       'Each path of the Ingress is counted by itself: over all replicas with `--redis`, and by each replica without it or while Redis is away.',
     keys,
-    read(values, { has, remark }) {
+    read(values, { has, remark }): { limit: number; refusal: Refusal } | undefined {
       const limit = values[name] as number | undefined;
       const location = values[redirect] as string | undefined;
       if (limit === undefined) remark(Object.keys(keys).find(has)!, `has no effect without ${name}`);
       if (location && has(code)) remark(code, `cannot be used with ${redirect}, which stands`);
       if (!limit) return undefined;
-      if (location) return { limit, refuse: refusal(302, { location }, '') };
-      const fields = { 'content-type': TYPES[values[type] as keyof typeof TYPES] };
-      return { limit, refuse: refusal(values[code] as number, fields, values[body] as string) };
+      if (location) return { limit, refusal: { status: 302, headers: { location }, body: '' } };
+      const headers = { 'content-type': BODY_TYPES[values[type] as keyof typeof BODY_TYPES] };
+      return { limit, refusal: { status: values[code] as number, headers, body: values[body] as string } };
     },
   });
 }
@@ -48,21 +44,3 @@ export const concurrencyLimit = sharedLimit(
   'Concurrency over all replicas',
   'Requests under way at once.',
 );
-
-export function limitSharedRate(
-  { limit, refuse }: SettingsOf<typeof rateLimit>,
-  route: string,
-  counters: Counters,
-): Stage {
-  const name = `rate ${route}`;
-  return limitRate(counters, () => name, { perSecond: limit, burst: limit }, refuse);
-}
-
-export function limitSharedConcurrency(
-  settings: SettingsOf<typeof concurrencyLimit>,
-  route: string,
-  counters: Counters,
-): Stage {
-  const name = `concurrency ${route}`;
-  return limitConcurrency(counters, () => name, settings.limit, settings.refuse);
-}

@@ -1,13 +1,7 @@
-import { Failure } from '../../../proxy/failure.js';
-import type { Stage } from '../../../routing/flow.js';
 import { AddressRanges } from '../../../../core/address-ranges.js';
+import type { AddressOptions } from '../../stages/check-address.js';
 import { defineFamily, key } from './family.js';
 import type { ValueType } from './values.js';
-
-interface Lists {
-  allow?: AddressRanges;
-  deny?: AddressRanges;
-}
 
 export const ranges: ValueType<AddressRanges> = {
   name: 'list: IP address or CIDR block',
@@ -26,7 +20,7 @@ export const routeRanges = defineFamily({
     'blacklist-source-range': key(ranges, 'These may not call, even if they are allowed above.'),
     'denylist-source-range': key(ranges, 'The same, and it takes precedence.'),
   },
-  read: (values): Lists => ({
+  read: (values): AddressOptions => ({
     allow: values['allowlist-source-range'] ?? values['whitelist-source-range'],
     deny: values['denylist-source-range'] ?? values['blacklist-source-range'],
   }),
@@ -41,20 +35,8 @@ export const hostRanges = defineFamily({
     'domain-whitelist-source-range': key(ranges, 'Only these may call.'),
     'domain-blacklist-source-range': key(ranges, 'These may not call.'),
   },
-  read: (values): Lists => ({
+  read: (values): AddressOptions => ({
     allow: values['domain-whitelist-source-range'],
     deny: values['domain-blacklist-source-range'],
   }),
 });
-
-export function checkAddress(route: Lists = {}, host: Lists = {}): Stage | undefined {
-  const allow = route.allow ?? host.allow;
-  const deny = route.deny ?? (route.allow ? undefined : host.deny);
-  if (!allow && !deny) return undefined;
-  return (next) => (flow) => {
-    if (deny?.has(flow.client) || allow?.has(flow.client) === false) {
-      throw new Failure(403, 'forbidden', `the address ${flow.client} may not use this route`);
-    }
-    next(flow);
-  };
-}

@@ -68,8 +68,9 @@ export const urlTemplate: ValueType<Template> = {
   name: 'URL with variables',
   parse(given) {
     const sample = given.replace(/^\$scheme\b/, 'http').replace(VARIABLE, 'x');
-    if (!/^https?:\/\/\S+$/i.test(sample) || /\p{Cc}/u.test(sample))
+    if (!/^https?:\/\/\S+$/i.test(sample) || /\p{Cc}/u.test(sample)) {
       refuse(given, 'a URL that starts with http:// or https://');
+    }
     return compileTemplate(given.replace(/\P{ASCII}+/gu, encodeURI), true);
   },
 };

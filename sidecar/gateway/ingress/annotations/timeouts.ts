@@ -1,7 +1,4 @@
-import { fail, Failure } from '../../../proxy/failure.js';
-import type { Stage } from '../../../routing/flow.js';
 import { defineFamily, key } from './family.js';
-import type { SettingsOf } from './family.js';
 import { duration } from './values.js';
 
 export const timeouts = defineFamily({
@@ -25,13 +22,3 @@ export const timeouts = defineFamily({
     sendMs: values['proxy-send-timeout'],
   }),
 });
-
-export function limitTime({ totalMs }: SettingsOf<typeof timeouts>): Stage | undefined {
-  if (totalMs === undefined) return undefined;
-  const message = `the upstream did not finish within ${totalMs} ms`;
-  return (next) => (flow) => {
-    const timer = setTimeout(() => fail(flow.exchange, new Failure(504, 'timeout', message)), totalMs);
-    flow.exchange.onDone(() => clearTimeout(timer));
-    next(flow);
-  };
-}

@@ -2,6 +2,7 @@ import { quoted } from '../../../../core/schema/field-problem.js';
 import { LONGEST_TIMER_MS, parseDuration } from '../../../../core/schema/duration.js';
 import { didYouMean } from '../../../../core/schema/likely-word.js';
 import { isToken } from '../../../proxy/headers.js';
+import type { SecretName, ServiceName } from '../../sources/objects.js';
 
 /** A kind of annotation value: what the reference page calls it, and how to read it. */
 export interface ValueType<Value> {
@@ -32,9 +33,11 @@ export const headerName = token('header name');
 
 export const flag: ValueType<boolean> = {
   name: '`true` or `false`',
-  parse: (given) =>
-    /^(?:true|t|1|on|yes)$/i.test(given) ||
-    (/^(?:false|f|0|off|no)$/i.test(given) ? false : refuse(given, 'true or false')),
+  parse(given) {
+    if (/^(?:true|t|1|on|yes)$/i.test(given)) return true;
+    if (/^(?:false|f|0|off|no)$/i.test(given)) return false;
+    return refuse(given, 'true or false');
+  },
 };
 
 export function integer(min: number, max = 1e9): ValueType<number> {
@@ -53,8 +56,6 @@ export function decimal(max = 1e9): ValueType<number> {
     parse: (given) => (/^\d+(?:\.\d+)?$/.test(given) && +given <= max ? +given : refuse(given, `a ${name}`)),
   };
 }
-
-/** What `setTimeout` can count. */
 
 /** In milliseconds. Zero, which sets no limit, is undefined. */
 export const duration: ValueType<number | undefined> = {
@@ -87,17 +88,6 @@ export function listOf<Item>(item: ValueType<Item>, separator = /[\s,]+/): Value
   };
 }
 
-export interface ObjectName {
-  namespace: string;
-  name: string;
-}
-
-/** A Secret as an Ingress names it. */
-export interface SecretName extends ObjectName {
-  /** It is not in the Ingress's namespace. */
-  foreign: boolean;
-}
-
 export const secretName: ValueType<SecretName> = {
   name: '`NAME` or `NAMESPACE/NAME`',
   parse(given, own) {
@@ -106,11 +96,6 @@ export const secretName: ValueType<SecretName> = {
     return { namespace, name: name!, foreign: namespace !== own };
   },
 };
-
-/** A port of a Service, by number or name. Without one it is the Service's first. */
-export interface ServiceName extends ObjectName {
-  port?: number | string;
-}
 
 export const portOf = (text: string | undefined) => (text !== undefined && /^\d+$/.test(text) ? Number(text) : text);
 

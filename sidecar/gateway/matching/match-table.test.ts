@@ -6,16 +6,16 @@ import { AddressRanges } from '../../../core/address-ranges.js';
 import { markForwarded } from '../stages/forwarded.js';
 import { normalise } from './normalise.js';
 import { compilePattern, literalStart } from './pattern.js';
-import { PathTable } from './path-table.js';
+import { MatchTable } from './match-table.js';
 import { serverNameIn } from '../tls/client-hello.js';
 
 const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 10 });
 const holds = (...args) => fc.assert(fc.property(...args), { seed: 1, numRuns: 1500 });
 
 test('only patterns that start like the path are tried', () => {
-  const table = new PathTable();
+  const table = new MatchTable();
   const pattern = compilePattern('/s\\d+/(.*)');
-  for (let i = 0; i < 5000; i++) table.add({ kind: 'start', text: `/s${i}/`, pattern, length: 10 }, i);
+  for (let i = 0; i < 5000; i++) table.add({ path: { kind: 'start', text: `/s${i}/`, pattern, length: 10 } }, i);
   const tries = vi.spyOn(pattern, 'matcher');
   expect(table.find('/s4321/x')).toBe(4321);
   expect(tries).toHaveBeenCalledTimes(1);
@@ -67,7 +67,7 @@ test('forwarded headers are believed only from a trusted proxy', () => {
     };
     // As in a sidecar.
     expect(variable('scheme')(flow)).toBe('http');
-    markForwarded(flow, trusted);
+    markForwarded({ trustedProxies: trusted, vouchedHeaders: [] })(() => undefined)(flow);
     expect(variable('scheme')(flow)).toBe(headers.get('x-forwarded-proto'));
     return [flow.client, ...['x-real-ip', 'x-forwarded-for', 'x-forwarded-proto'].map((name) => headers.get(name))];
   };
