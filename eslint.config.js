@@ -28,6 +28,23 @@ export default defineConfig(
     },
   },
   {
+    files: ['sidecar/plugins/builtin/*/*.ts'],
+    ignores: tests,
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: String.raw`^\.\./(?!\.\./kit/(?:[\w-]+/)?index\.js$)`,
+              message: "A plugin imports only its own folder and the kit's index files.",
+            },
+          ],
+        },
+      ],
+    },
+  },
+  {
     files: ['{sidecar,controller,sdk}/**/browser/**/*.{ts,tsx}'],
     ignores: tests,
     languageOptions: {

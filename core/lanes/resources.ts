@@ -5,17 +5,13 @@ import { acrossFields, exactlyOne, hostPattern, percentage, textLike, wholeNumbe
 import { namespaceName, resourceName, serviceName } from '../schema/field-schemas.js';
 import { didYouMean } from '../schema/likely-word.js';
 import { rolloutSchema, routesFollowRollout } from './rollout-schema.js';
+import { tagName } from './tag-schema.js';
 import { BASE, TAG_PATTERN } from './tag.js';
 
 // The data plane imports only the types from here, so that a sidecar never loads zod.
 
 export const API_GROUP = 'lanemesh.io';
 export const API_VERSION = 'lanemesh.io/v1alpha1';
-
-export const tagName = textLike(
-  TAG_PATTERN,
-  'a tag: use up to 63 letters, digits, "-", "_" and ".", with a letter or digit at each end',
-);
 
 const metadata = z.strictObject({
   name: resourceName.describe('Unique among the resources of its kind in its namespace.'),

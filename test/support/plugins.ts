@@ -44,12 +44,12 @@ export async function servePlugins(scope, plugins, options = {}) {
   };
 
   const upstreamPort = typeof upstream === 'number' ? upstream : await scope.listen(upstream);
-  const destination = new FixedUpstream(
+  const fixedUpstream = new FixedUpstream(
     new Endpoint({ host: '127.0.0.1', port: upstreamPort, tag: '', weight: 1 }),
     (cause) => new Failure(503, 'unreachable', cause),
   );
   const route = { namespace: 'default', ingress: 'test', host: '', path: '/' };
-  const last = (flow) => forward(flow, destination);
+  const last = (flow) => forward(flow, fixedUpstream);
   const [arrived, finished] = [[], []];
   const listener = new Listener({
     handle(exchange) {

@@ -1,5 +1,5 @@
 // Every gateway imports this file, so it imports only types. A plugin's code is loaded when a Plugin names it.
-import type { PluginDefinition, Setting } from '../kit/plugin.js';
+import type { PluginDefinition, Setting } from '../kit/index.js';
 
 export interface PluginType {
   /** A Plugin's `spec.type`, and the name of its page in docs/plugins/. */
@@ -14,6 +14,9 @@ export interface PluginType {
   /** Every Plugin of this type that applies to a request runs. Otherwise only the most specific one does. */
   cumulative?: boolean;
 }
+
+/** Both caches use the same zones. */
+const loadCacheSetting = async () => ({ setting: (await import('../kit/index.js')).cacheSetting });
 
 /** Every plugin, in the order that a request meets them. A response meets them in reverse. */
 export const pluginTypes: readonly PluginType[] = [
@@ -41,12 +44,12 @@ export const pluginTypes: readonly PluginType[] = [
   {
     name: 'graphql-proxy-cache',
     load: () => import('./graphql-proxy-cache/plugin.js'),
-    loadSetting: () => import('../kit/cache/settings.js'),
+    loadSetting: loadCacheSetting,
   },
   {
     name: 'proxy-cache',
     load: () => import('./proxy-cache/plugin.js'),
-    loadSetting: () => import('../kit/cache/settings.js'),
+    loadSetting: loadCacheSetting,
   },
 
   // ai-data-masking, then ai-json-resp, which may ask more than once, then ai-proxy-multi, which answers.

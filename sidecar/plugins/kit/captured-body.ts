@@ -31,5 +31,12 @@ export function captureRequestBody(flow: Flow, limit: number): void {
   if (!exchange.body || (flow.get(capturedRequest)?.limit ?? 0) >= limit) return;
   const captured = new CapturedBody(limit);
   flow.set(capturedRequest, captured);
-  exchange.body.tap({ write: (chunk) => (captured.add(chunk), true), end() {}, abort() {} });
+  exchange.body.tap({
+    write(chunk) {
+      captured.add(chunk);
+      return true;
+    },
+    end() {},
+    abort() {},
+  });
 }

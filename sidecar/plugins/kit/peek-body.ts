@@ -20,12 +20,15 @@ export function peekBody(exchange: Exchange, limit: number): Promise<Buffer | un
         if (size > limit) return true;
         size += chunk.length;
         chunks.push(chunk);
-        // A body that is not piped holds the client back, once it has been handed this chunk.
-        if (size <= limit) queueMicrotask(() => body.complete || body.resume());
-        else {
+        if (size > limit) {
           chunks.length = 0;
           resolve(undefined);
+          return true;
         }
+        // A body that nobody forwards yet pauses the client after each chunk, so ask for the next.
+        queueMicrotask(() => {
+          if (!body.complete) body.resume();
+        });
         return true;
       },
       end: () => resolve(size > limit ? undefined : Buffer.concat(chunks, size)),

@@ -50,9 +50,9 @@ export interface PluginContext {
 export interface PluginDefinition<Schema extends z.ZodType = z.ZodType> {
   /** Checks `spec.config`, and is the source of the field table in the docs. */
   schema: Schema;
-  /** Mistakes that come of where the Plugin is to run. Their paths start at the config. */
+  /** Finds fields that cannot be used with the Plugin's `targets`. The problems' paths start at the config. */
   checkTargets?(config: z.output<Schema>, targets: Plugin['spec']['targets']): FieldProblem[];
-  /** Mistakes that keep a config out of the store, but that the plugin answers for itself if it is given one anyway. */
+  /** Finds mistakes that `apply` refuses, but that do not keep the plugin from starting: it reports them to clients. */
   checkBeforeStoring?(config: z.output<Schema>): FieldProblem[];
   /** Runs once for each version of the config and its credentials. It must not wait for the network. */
   create(config: z.output<Schema>, context: PluginContext): Phases | Promise<Phases>;

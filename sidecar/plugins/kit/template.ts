@@ -1,8 +1,7 @@
-import { z } from 'zod';
 import { didYouMean } from '../../../core/schema/likely-word.js';
 import { UserError } from '../../../core/user-error.js';
 import type { Flow } from '../../routing/flow.js';
-import { compiledBy } from './compiled-by.js';
+
 import { variable, variableNames } from './variables.js';
 import type { Value, Variable } from './variables.js';
 
@@ -51,6 +50,3 @@ export class Template {
     return this.parts.length === 1 && typeof only === 'function' ? only(flow) : this.text(flow);
   }
 }
-
-/** The schema of a field that takes `$variables`. */
-export const template = z.string().transform(compiledBy((source) => new Template(source)));

@@ -57,13 +57,14 @@ export async function lookUp(
     // Editors and `echo` add these, and no password is meant to have them.
     return value.replace(/^\uFEFF|\r?\n$/g, '');
   }
-  const atHome = reader.namespace === sources.namespace;
+  const inOwnNamespace = reader.namespace === sources.namespace;
   const qualified = `${reader.namespace}/${name}`;
   const allowed =
-    (atHome && (reader.fromFile || sources.allowedEnv.includes(name))) || sources.allowedEnv.includes(qualified);
+    (inOwnNamespace && (reader.fromFile || sources.allowedEnv.includes(name))) ||
+    sources.allowedEnv.includes(qualified);
   if (!allowed) {
     throw new UserError(
-      `it may not read the variable ${name}; allow that with --plugin-env ${atHome ? name : qualified}`,
+      `it may not read the variable ${name}; allow that with --plugin-env ${inOwnNamespace ? name : qualified}`,
     );
   }
   const text = Object.hasOwn(process.env, name) ? process.env[name] : undefined;

@@ -1,11 +1,13 @@
-import type { ModelCall } from '../../kit/ai/model-call.js';
-import { chainFilters, filterWhole, WordReplacer } from '../../kit/ai/text-filter.js';
-import type { TextFilter } from '../../kit/ai/text-filter.js';
-import type { WordMatcher } from '../../kit/ai/word-matcher.js';
+import { filterWhole, WordReplacer } from '../../kit/ai/index.js';
+import type { ModelCall, TextFilter, WordMatcher } from '../../kit/ai/index.js';
 import { editValues } from './edit-text.js';
+import { chainFilters } from './filters.js';
 import type { Masks } from './masks.js';
 
-/** ai-statistics reads a response after its values are restored or, behind ai-json-resp, before its words are checked. */
+/**
+ * Hides original values and denied words in what ai-statistics records. That plugin reads a response after its values
+ * are restored or, behind ai-json-resp, before its words are checked.
+ */
 export function concealment(words: WordMatcher, masks: Masks): ModelCall['conceal'] {
   let filter: TextFilter | undefined;
   return (text, cut) => {

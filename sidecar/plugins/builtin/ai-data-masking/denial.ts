@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { Headers } from '../../../proxy/headers.js';
-import { DONE, formatEvent } from '../../kit/ai/event-stream.js';
-import { asArray, asObject, formatJson } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
+import { Headers } from '../../kit/index.js';
+import { asArray, asObject, DONE, formatEvent, formatJson } from '../../kit/ai/index.js';
+import type { JsonObject } from '../../kit/ai/index.js';
 import type { Config } from './schema.js';
 
 /** What a client gets in place of something with a denied word in it. */

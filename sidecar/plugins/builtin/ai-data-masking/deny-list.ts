@@ -1,10 +1,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { log, messageOf } from '../../../../core/log.js';
-import { decode } from '../../../../core/manifests/decode.js';
-import { watchFolders } from '../../../../core/store/watch-folders.js';
-import { UserError } from '../../../../core/user-error.js';
-import { WordMatcher } from '../../kit/ai/word-matcher.js';
+import { decode, log, messageOf, UserError, watchFolders } from '../../kit/index.js';
+import { WordMatcher } from '../../kit/ai/index.js';
 import type { Config } from './schema.js';
 
 /** One word or phrase a line. */

@@ -1,11 +1,10 @@
-import { formatJson, parseJson, stringEnd } from '../../kit/ai/json.js';
-import { valueAt } from '../../kit/ai/json-path.js';
-import type { Place } from '../../kit/ai/json-path.js';
+import { formatJson, parseJson, stringEnd, valueAt } from '../../kit/ai/index.js';
+import type { Place } from '../../kit/ai/index.js';
 
 /** `key` is the field that holds the text. */
 export type Edit = (text: string, key: Place['key']) => string;
 
-/** How many times over JSON is followed into the strings of JSON. */
+/** A JSON string may hold JSON, whose strings may hold more. This many levels are followed. */
 export const MAX_NESTING = 4;
 
 /** Whether a string is itself a JSON object or array, as the arguments and results of tools are. */
@@ -25,7 +24,7 @@ export function editJsonText(json: string, edit: Edit): string {
   let edited = '';
   let copied = 0;
   let previous = '';
-  for (let match; (match = token.exec(json));) {
+  for (let match = token.exec(json); match; match = token.exec(json)) {
     const quoted = match[0] === '"';
     if (quoted) token.lastIndex = stringEnd(json, match.index);
     const text = quoted ? (JSON.parse(json.slice(match.index, token.lastIndex)) as string) : match[0];
@@ -53,13 +52,16 @@ export function editUnescaped(json: string, edit: (text: string) => string): str
   return edited === plain ? json : edited;
 }
 
-/** Lets `walk` use an edit that takes time. It walks twice: to learn the texts, and to put the edited ones in. */
-export async function editInTurn<Result>(
+/** Gives a synchronous `walk` an asynchronous edit. It walks twice: to collect the texts, and to put the edited ones in. */
+export async function editAsync<Result>(
   walk: (edit: (text: string, key?: Place['key']) => string) => Result,
   edit: (text: string, key?: Place['key']) => Promise<string>,
 ): Promise<Result> {
   const found: Parameters<typeof edit>[] = [];
-  const unedited = walk((text, key) => (found.push([text, key]), text));
+  const unedited = walk((text, key) => {
+    found.push([text, key]);
+    return text;
+  });
   const edited: string[] = [];
   for (const [text, key] of found) edited.push(await edit(text, key));
   if (found.every(([text], i) => text === edited[i])) return unedited;

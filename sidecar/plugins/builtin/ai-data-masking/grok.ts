@@ -1,5 +1,4 @@
-import { didYouMean } from '../../../../core/schema/likely-word.js';
-import { UserError } from '../../../../core/user-error.js';
+import { didYouMean, UserError } from '../../kit/index.js';
 
 const r = String.raw;
 const OCTET = r`(?:25[0-5]|2[0-4]\d|[01]?\d?\d)`;
@@ -87,8 +86,9 @@ export const grokNames = Object.keys(patterns);
 export function expandGrok(source: string): string {
   return source.replace(/\\.|%\{([A-Za-z]\w*)(?::([^:}]+))?(?::\w+)?\}/g, (whole, name?: string, group?: string) => {
     if (name === undefined) return whole;
-    if (!grokNames.includes(name))
+    if (!grokNames.includes(name)) {
       throw new UserError(`there is no grok pattern ${name}${didYouMean(name, grokNames)}`);
+    }
     return `(?${group ? `P<${group}>` : ':'}${expandGrok(patterns[name]!)})`;
   });
 }

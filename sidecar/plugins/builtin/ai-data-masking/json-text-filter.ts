@@ -1,4 +1,4 @@
-import type { TextFilter } from '../../kit/ai/text-filter.js';
+import type { TextFilter } from '../../kit/ai/index.js';
 
 const TOKEN = /"|\\u[0-9a-fA-F]{4}|\\["\\/bfnrt]|(\\(?:u[0-9a-fA-F]{0,3})?$)|\\|[^"\\]+/g;
 

@@ -1,5 +1,5 @@
-import { asObject, asString, isObject } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
+import { asObject, asString, isObject } from '../../kit/ai/index.js';
+import type { JsonObject } from '../../kit/ai/index.js';
 
 const under = (holders: JsonObject[], key: string) => holders.flatMap((holder) => holder[key]).filter(isObject);
 
@@ -19,7 +19,8 @@ export function withholdLogprobs(json: unknown): boolean {
   for (const holder of holders) {
     for (const key of ['logprobs', 'logprobsResult']) {
       const value = holder[key];
-      if (Array.isArray(value) ? value.length === 0 : !isObject(value)) continue;
+      const hasContent = Array.isArray(value) ? value.length > 0 : isObject(value);
+      if (!hasContent) continue;
       holder[key] = Array.isArray(value) ? [] : null;
       found = true;
     }

@@ -1,13 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import { Failure } from '../../../proxy/failure.js';
-import type { Headers } from '../../../proxy/headers.js';
-import { mediaType } from '../../kit/ai/event-stream.js';
-import { asArray, asObject, asString, formatJson } from '../../kit/ai/json.js';
-import type { Place } from '../../kit/ai/json-path.js';
-import { filterWhole } from '../../kit/ai/text-filter.js';
-import type { WordMatcher } from '../../kit/ai/word-matcher.js';
-import { denyFilter, refuseWords } from './deny-filter.js';
-import { editAt, editInTurn, editJsonText, editUnescaped, editValues, holdsJson, MAX_NESTING } from './edit-text.js';
+import { Failure } from '../../kit/index.js';
+import type { Headers } from '../../kit/index.js';
+import { asArray, asObject, asString, filterWhole, formatJson, mediaType } from '../../kit/ai/index.js';
+import type { Place, WordMatcher } from '../../kit/ai/index.js';
+import { denyFilter, refuseWords } from './filters.js';
+import { editAt, editAsync, editJsonText, editUnescaped, editValues, holdsJson, MAX_NESTING } from './edit-text.js';
 import { JsonTextFilter } from './json-text-filter.js';
 import type { Masks } from './masks.js';
 import { inScope, isOpenAiRequest, requestConversation } from './scope.js';
@@ -23,7 +20,7 @@ export interface RequestToMask {
 /** Refuses text in an encoding in which the words would not be recognised. */
 export function requireUtf8(headers: Headers, body: Buffer, failure: Failure): void {
   const charset = /;\s*charset="?([\w-]+)/i.exec(headers.get('content-type') ?? '')?.[1] ?? 'utf-8';
-  const utf16 = body[0] === 0xff ? body[1] === 0xfe : body[0] === 0xfe && body[1] === 0xff;
+  const utf16 = (body[0] === 0xff && body[1] === 0xfe) || (body[0] === 0xfe && body[1] === 0xff);
   const ascii = !/^utf-?(?:7|16|32)/i.test(charset) && body.every((byte) => byte < 0x80);
   if (utf16 || (!/^utf-?8$/i.test(charset) && !ascii)) throw failure;
 }
@@ -37,13 +34,16 @@ export async function maskRequest(
   words: WordMatcher,
   masks: Masks,
 ): Promise<Buffer> {
-  const edit = (text: string) => (refuseWords(words, text), masks.apply(text));
+  const edit = (text: string) => {
+    refuseWords(words, text);
+    return masks.apply(text);
+  };
   const maskJson = async (text: string, depth: number): Promise<string> => {
-    const masked = await editInTurn(
+    const masked = await editAsync(
       (each) => editJsonText(text, each),
       (value, key) => maskValue(value, key, depth + 1),
     );
-    return editInTurn(
+    return editAsync(
       (each) => editUnescaped(masked, each),
       (plain) => masks.applyAcrossValues(plain),
     );
@@ -52,8 +52,11 @@ export async function maskRequest(
     if (depth > MAX_NESTING || !holdsJson(text)) return edit(text);
     // Providers parse a tool call's arguments. Other JSON in a message is text to the model, and so it is to the rules.
     if (key === 'arguments') return maskJson(text, depth);
-    editValues(text, (value) => (refuseWords(words, value), value));
-    return editInTurn((each) => editUnescaped(text, each), edit);
+    editValues(text, (value) => {
+      refuseWords(words, value);
+      return value;
+    });
+    return editAsync((each) => editUnescaped(text, each), edit);
   };
   const type = mediaType(headers);
 
@@ -68,7 +71,7 @@ export async function maskRequest(
     const text = body.toString();
     if (meantAsJson) filterWhole(new JsonTextFilter(denyFilter(words)), text);
     const isForm = type === 'application/x-www-form-urlencoded';
-    const masked = await (isForm ? editInTurn((each) => editForm(text, each), edit) : edit(text));
+    const masked = await (isForm ? editAsync((each) => editForm(text, each), edit) : edit(text));
     if (masked === text) return body;
     if (!isUtf8(body)) throw notUtf8;
     return Buffer.from(masked);
@@ -91,7 +94,7 @@ export async function maskRequest(
   const document = { holder: [json], key: 0 };
   const spoken = isOpenAiRequest(json) ? requestConversation(json) : [];
   const places = [...inScope(scope, document, spoken)];
-  await editInTurn((each) => places.forEach((place) => editAt(place, each)), maskValue);
+  await editAsync((each) => places.forEach((place) => editAt(place, each)), maskValue);
   // Written anew even when nothing changed: of a repeated key, the upstream gets only the value that was inspected.
   return Buffer.from(formatJson(document.holder[0]));
 }

@@ -1,17 +1,10 @@
 import type { Duplex } from 'node:stream';
-import type { Exchange } from '../../../proxy/exchange.js';
-import { Failure } from '../../../proxy/failure.js';
-import type { Headers } from '../../../proxy/headers.js';
-import { responseHasBody } from '../../../proxy/message.js';
-import type { ResponseHead, Source } from '../../../proxy/message.js';
-import { ResponseFilter } from '../../../proxy/response-filter.js';
-import { BoundedBody } from '../../kit/ai/bounded-body.js';
-import { EventParser, isEventStream } from '../../kit/ai/event-stream.js';
-import type { StreamEvent } from '../../kit/ai/event-stream.js';
-import { parseJson } from '../../kit/ai/json.js';
-import { codingOf } from '../../kit/content-coding.js';
+import { codingOf, Failure, ResponseFilter, responseHasBody } from '../../kit/index.js';
+import type { Exchange, Headers, ResponseHead, Source } from '../../kit/index.js';
+import { BoundedBody, EventParser, isEventStream, parseJson } from '../../kit/ai/index.js';
+import type { StreamEvent } from '../../kit/ai/index.js';
 import type { Denial } from './denial.js';
-import { Denied } from './deny-filter.js';
+import { Denied } from './filters.js';
 import { requireUtf8 } from './mask-request.js';
 import type { ResponseInspector } from './response-inspector.js';
 import { StreamInspector } from './stream-inspector.js';
@@ -53,7 +46,7 @@ export class MaskingFilter extends ResponseFilter {
     }
     if (codingOf(headers.get('content-encoding')) !== 'identity') throw unreadable('its content-encoding is unknown');
     if (!isEventStream(headers)) {
-      // The limit is for the upstream's responses: it must not refuse the refusal.
+      // The limit is for the upstream's responses. Lanemesh's own error must reach the client, however low it is.
       this.state = { is: 'whole', head, body: new BoundedBody(exchange.failure ? undefined : job.limit) };
       return;
     }
@@ -81,8 +74,9 @@ export class MaskingFilter extends ResponseFilter {
     throw unreadable('it switches protocols');
   }
 
-  private passWhole(head: ResponseHead, original: Buffer): void {
-    requireUtf8(head.headers, original, notUtf8);
+  private passWhole(originalHead: ResponseHead, original: Buffer): void {
+    requireUtf8(originalHead.headers, original, notUtf8);
+    let head = originalHead;
     let body: Buffer;
     try {
       body = this.job.inspector.whole(original);
@@ -90,7 +84,8 @@ export class MaskingFilter extends ResponseFilter {
       if (!(error instanceof Denied)) throw error;
       this.job.onDenied();
       const { body: text, ...denial } = this.job.denial.response(parseJson(original));
-      [head, body] = [denial, Buffer.from(text)];
+      head = denial;
+      body = Buffer.from(text);
     }
     if (!body.equals(original)) head.headers.delete('etag');
     head.headers.setTrusted('content-length', String(body.length));

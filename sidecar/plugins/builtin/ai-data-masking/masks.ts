@@ -1,10 +1,10 @@
-import { Failure } from '../../../proxy/failure.js';
-import { chainFilters, filterWhole, WordReplacer } from '../../kit/ai/text-filter.js';
-import type { TextFilter } from '../../kit/ai/text-filter.js';
-import { WordMatcher } from '../../kit/ai/word-matcher.js';
-import { Pace } from './pace.js';
+import { Failure } from '../../kit/index.js';
+import { filterWhole, WordMatcher, WordReplacer } from '../../kit/ai/index.js';
+import type { TextFilter } from '../../kit/ai/index.js';
+import { chainFilters } from './filters.js';
+import { TimeSlicer } from './time-slicer.js';
 import type { Rule } from './rule.js';
-import { stretchesOf } from './stretches.js';
+import { segmentsOf } from './segments.js';
 
 /** The total length of a request's different masks. */
 const MAX_MASK_CHARACTERS = 256 * 1024;
@@ -14,7 +14,7 @@ const MAX_RESTORED_LENGTH = 512;
 /** The total length of the values that a recorded answer is searched for. */
 const MAX_CONCEALED_CHARACTERS = 64 * 1024;
 
-/** The masks of one request, and the way back from them. */
+/** Masks the texts of one request, and remembers the originals so that its response can be restored. */
 export class Masks {
   /** By mask: the value that it stands for, or undefined when that is in doubt or is not to be restored. */
   private readonly originals = new Map<string, string | undefined>();
@@ -25,7 +25,7 @@ export class Masks {
 
   constructor(
     private readonly rules: readonly Rule[],
-    private readonly pace = new Pace(),
+    private readonly slicer = new TimeSlicer(),
   ) {
     this.written = rules.map(() => new Map<string, number>());
   }
@@ -48,7 +48,7 @@ export class Masks {
   }
 
   /**
-   * Call it when the whole request is masked. It gives a maker of filters that undo the rules, the last one first, or
+   * Call it when the whole request is masked. It gives a factory of filters that undo the rules, the last one first, or
    * undefined when there is nothing to restore.
    */
   restoration(): (() => TextFilter) | undefined {
@@ -60,12 +60,17 @@ export class Masks {
       const written = this.written[i]!;
       if (!this.rules[i]!.restore || written.size === 0) continue;
       const matcher = new WordMatcher([...written.keys()].filter((mask) => mask.length <= MAX_RESTORED_LENGTH));
-      // A rehearsal on the request. A mask that turns up where this rule did not put it has a second meaning: the user
-      // typed it, or it is part of another mask.
+      // Count the masks in the request itself. One that turns up where this rule did not put it is ambiguous, and is
+      // not restored: the user typed it, or it is part of another mask.
       const seen = new Map<string, number>();
-      const counter = new WordReplacer(matcher, (mask) => (seen.set(mask, (seen.get(mask) ?? 0) + 1), ''));
+      const counter = new WordReplacer(matcher, (mask) => {
+        seen.set(mask, (seen.get(mask) ?? 0) + 1);
+        return '';
+      });
       for (const text of texts) filterWhole(counter, text);
-      for (const [mask, count] of written) if (seen.get(mask) !== count) originals.set(mask, undefined);
+      for (const [mask, count] of written) {
+        if (seen.get(mask) !== count) originals.set(mask, undefined);
+      }
       if ([...written.keys()].every((mask) => originals.get(mask) === undefined)) continue;
       matchers.push(matcher);
       texts = texts.map((text) => filterWhole(new WordReplacer(matcher, restore), text));
@@ -92,9 +97,9 @@ export class Masks {
 
   private async applyRule(text: string, rule: Rule, written: Map<string, number>): Promise<string> {
     let masked = '';
-    for (const stretch of rule.withinWords ? stretchesOf(text) : [text]) {
-      if (this.pace.due) await this.pace.giveWay();
-      masked += rule.pattern.test(stretch) ? await this.replaceIn(stretch, rule, written) : stretch;
+    for (const segment of rule.withinWords ? segmentsOf(text) : [text]) {
+      if (this.slicer.due) await this.slicer.yield();
+      masked += rule.pattern.test(segment) ? await this.replaceIn(segment, rule, written) : segment;
     }
     return masked;
   }
@@ -104,7 +109,7 @@ export class Masks {
     let masked = '';
     let copied = 0;
     while (match.find()) {
-      if (this.pace.due) await this.pace.giveWay();
+      if (this.slicer.due) await this.slicer.yield();
       if (match.start() === match.end()) continue;
       const mask = rule.mask(match);
       this.remember(mask, rule.restore ? match.group()! : undefined);

@@ -1,21 +1,22 @@
-import { pathOf } from '../../../../core/request-values.js';
-import { BASE } from '../../../../core/lanes/tag.js';
-import { reply } from '../../../proxy/failure.js';
-import { replaceBody } from '../../../proxy/read-body.js';
-import type { Flow, Handler } from '../../../routing/flow.js';
-import { failAsOpenAi, readPlainBody } from '../../kit/ai/chat-request.js';
-import { Decompression } from '../../kit/ai/decompress.js';
-import { asObject, asString, parseJson } from '../../kit/ai/json.js';
-import { modelCall } from '../../kit/ai/model-call.js';
-import { definePlugin } from '../../kit/plugin.js';
+import { BASE, definePlugin, pathOf, replaceBody, reply } from '../../kit/index.js';
+import type { Flow, Handler } from '../../kit/index.js';
+import {
+  asObject,
+  asString,
+  Decompression,
+  failAsOpenAi,
+  modelCall,
+  parseJson,
+  readPlainBody,
+} from '../../kit/ai/index.js';
 import { concealment } from './conceal.js';
 import { Denial } from './denial.js';
-import { Denied } from './deny-filter.js';
+import { Denied } from './filters.js';
 import { openDenyList } from './deny-list.js';
 import { maskRequest } from './mask-request.js';
 import { MaskingFilter } from './masking-filter.js';
 import { Masks } from './masks.js';
-import { Pace } from './pace.js';
+import { TimeSlicer } from './time-slicer.js';
 import { ResponseInspector } from './response-inspector.js';
 import { schema } from './schema.js';
 import { isOpenAiRequest } from './scope.js';
@@ -47,10 +48,13 @@ export const plugin = definePlugin({
       const denial = new Denial(config, chat);
       const countDenial = (side: string) => denials.with(flow.lane || BASE, side).value++;
 
-      const masks = new Masks(config.replace_roles, new Pace(() => exchange.outcome !== undefined));
+      const masks = new Masks(config.replace_roles, new TimeSlicer(() => exchange.outcome !== undefined));
       try {
         const masked = await maskRequest({ headers, body, json }, scope, words, masks);
-        if (call) Object.assign(call, { maskedRequest: masked, conceal: concealment(words, masks) });
+        if (call) {
+          call.maskedRequest = masked;
+          call.conceal = concealment(words, masks);
+        }
         if (masked !== body) {
           headers.delete('content-encoding');
           replaceBody(exchange, masked);

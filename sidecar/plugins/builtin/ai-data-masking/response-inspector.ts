@@ -1,16 +1,13 @@
 import { isUtf8 } from 'node:buffer';
-import { formatJson, parseJson } from '../../kit/ai/json.js';
-import type { Place } from '../../kit/ai/json-path.js';
-import { chainFilters, filterWhole } from '../../kit/ai/text-filter.js';
-import type { TextFilter } from '../../kit/ai/text-filter.js';
-import type { WordMatcher } from '../../kit/ai/word-matcher.js';
-import { denyFilter, refuseWords } from './deny-filter.js';
+import { filterWhole, formatJson, parseJson } from '../../kit/ai/index.js';
+import type { Place, TextFilter, WordMatcher } from '../../kit/ai/index.js';
+import { chainFilters, denyFilter, refuseWords } from './filters.js';
 import { editAt, editJsonText, editValues } from './edit-text.js';
 import { withholdLogprobs } from './logprobs.js';
 import { inScope, Places, responseConversation } from './scope.js';
 import type { Scope } from './scope.js';
 
-/** What is done to the response to one request: masks are restored, and then denied words are looked for. */
+/** Inspects the response to one request: it restores masked values, and then looks for denied words. */
 export class ResponseInspector {
   constructor(
     readonly scope: Scope,
@@ -20,7 +17,10 @@ export class ResponseInspector {
 
   /** A filter for one text. Outside the scope, a text is only restored. */
   filter(checked: boolean): TextFilter {
-    return chainFilters([...(this.restorer ? [this.restorer()] : []), ...(checked ? [denyFilter(this.words)] : [])]);
+    const filters: TextFilter[] = [];
+    if (this.restorer) filters.push(this.restorer());
+    if (checked) filters.push(denyFilter(this.words));
+    return chainFilters(filters);
   }
 
   /** The places to check, and those to filter at all. */

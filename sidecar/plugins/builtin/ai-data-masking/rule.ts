@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { RE2JS } from 're2js';
 import type { Matcher } from 're2js';
-import { UserError } from '../../../../core/user-error.js';
+import { UserError } from '../../kit/index.js';
 import { expandGrok } from './grok.js';
-import { staysWithinWords } from './stretches.js';
+import { staysWithinWords } from './segments.js';
 
 export interface RuleFields {
   regex: string;

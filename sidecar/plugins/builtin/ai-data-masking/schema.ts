@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { textLike, wholeNumber } from '../../../../core/schema/field-schemas.js';
-import { compileSelector } from '../../kit/ai/json-path.js';
-import { compiledBy } from '../../kit/compiled-by.js';
+import { compiledBy, textLike, wholeNumber } from '../../kit/index.js';
+import { compileSelector } from '../../kit/ai/index.js';
 import { compileRule } from './rule.js';
 
 const BLOCKED = 'Sensitive words found in the question or answer have been blocked';

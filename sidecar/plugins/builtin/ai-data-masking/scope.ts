@@ -1,7 +1,5 @@
-import { asArray, asObject, isObject, LongInteger } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
-import { childrenOf, valueAt } from '../../kit/ai/json-path.js';
-import type { Place } from '../../kit/ai/json-path.js';
+import { asArray, asObject, childrenOf, isObject, LongInteger, valueAt } from '../../kit/ai/index.js';
+import type { JsonObject, Place } from '../../kit/ai/index.js';
 
 /** Which parts of a body the plugin works on. */
 export interface Scope {
@@ -15,7 +13,11 @@ export class Places implements Iterable<Place> {
   private readonly keys = new Map<object, Set<Place['key']>>();
 
   constructor(places: Iterable<Place>) {
-    for (const { holder, key } of places) this.keys.set(holder, (this.keys.get(holder) ?? new Set()).add(key));
+    for (const { holder, key } of places) {
+      const keys = this.keys.get(holder) ?? new Set();
+      keys.add(key);
+      this.keys.set(holder, keys);
+    }
   }
 
   has({ holder, key }: Place): boolean {
@@ -23,7 +25,9 @@ export class Places implements Iterable<Place> {
   }
 
   *[Symbol.iterator](): Iterator<Place> {
-    for (const [holder, keys] of this.keys) for (const key of keys) yield { holder, key };
+    for (const [holder, keys] of this.keys) {
+      for (const key of keys) yield { holder, key };
+    }
   }
 }
 
@@ -37,9 +41,27 @@ function leaves(place: Place): Place[] {
 
 /** Fields of the protocol, which a provider must get as they are. Any other string counts as conversation. */
 const PROTOCOL_FIELDS = new Set<Place['key']>([
-  ...['role', 'type', 'name', 'id', 'tool_call_id', 'tool_use_id', 'call_id', 'item_id', 'status', 'cache_control'],
-  ...['finish_reason', 'logprobs', 'signature', 'encrypted_content'],
-  ...['image_url', 'input_audio', 'file', 'file_id', 'file_data', 'media_type', 'data'],
+  'role',
+  'type',
+  'name',
+  'id',
+  'tool_call_id',
+  'tool_use_id',
+  'call_id',
+  'item_id',
+  'status',
+  'cache_control',
+  'finish_reason',
+  'logprobs',
+  'signature',
+  'encrypted_content',
+  'image_url',
+  'input_audio',
+  'file',
+  'file_id',
+  'file_data',
+  'media_type',
+  'data',
 ]);
 
 function conversation(place: Place): Place[] {

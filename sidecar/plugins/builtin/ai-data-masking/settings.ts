@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Setting } from '../../kit/plugin.js';
+import type { Setting } from '../../kit/index.js';
 
 export const setting = {
   key: 'system_deny_file',

@@ -4,7 +4,7 @@ import { chunk, contentIn, event, eventsIn, streamEvents } from '../../../../tes
 import { EventParser } from '../../kit/ai/event-stream.js';
 import { compileSelector } from '../../kit/ai/json-path.js';
 import { WordMatcher } from '../../kit/ai/word-matcher.js';
-import { Denied } from './deny-filter.js';
+import { Denied } from './filters.js';
 import { Masks } from './masks.js';
 import { ResponseInspector } from './response-inspector.js';
 import { compileRule } from './rule.js';

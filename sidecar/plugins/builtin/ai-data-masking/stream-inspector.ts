@@ -1,12 +1,9 @@
-import { Failure } from '../../../proxy/failure.js';
-import { DONE, formatEvent } from '../../kit/ai/event-stream.js';
-import type { StreamEvent } from '../../kit/ai/event-stream.js';
-import { formatJson, parseJson } from '../../kit/ai/json.js';
-import { valueAt } from '../../kit/ai/json-path.js';
-import type { TextFilter } from '../../kit/ai/text-filter.js';
-import { refuseWords } from './deny-filter.js';
-import { chosenIncrements, knownParts } from './increments.js';
-import type { Increment } from './increments.js';
+import { Failure } from '../../kit/index.js';
+import { DONE, formatEvent, formatJson, parseJson, valueAt } from '../../kit/ai/index.js';
+import type { StreamEvent, TextFilter } from '../../kit/ai/index.js';
+import { refuseWords } from './filters.js';
+import { selectedDeltas, knownParts } from './deltas.js';
+import type { TextDelta } from './deltas.js';
 import { JsonTextFilter } from './json-text-filter.js';
 import type { ResponseInspector } from './response-inspector.js';
 import { Places } from './scope.js';
@@ -18,7 +15,7 @@ interface OpenText {
   group: string;
   filter: TextFilter;
   /** The event for what the filter holds at the end. */
-  alone(text: string): StreamEvent;
+  eventFor(text: string): StreamEvent;
 }
 
 const nameLines = ({ fields }: StreamEvent) => fields.filter((line) => line.startsWith('event:'));
@@ -42,8 +39,8 @@ export class StreamInspector {
     const json = parseJson(data);
     if (typeof json === 'object' && json !== null) return this.pushJson(event, data, json);
 
-    const alone = (text: string) => ({ fields: nameLines(event), data: text });
-    const { filter } = this.open('', '', alone, () => inspector.filter(inspector.checksText));
+    const eventFor = (text: string) => ({ fields: nameLines(event), data: text });
+    const { filter } = this.open('', '', eventFor, () => inspector.filter(inspector.checksText));
     return formatEvent({ ...event, data: filter.push(data) });
   }
 
@@ -54,7 +51,7 @@ export class StreamInspector {
       if (group !== undefined && text.group !== group) continue;
       this.texts.delete(key);
       const held = text.filter.flush();
-      if (held) events += formatEvent(text.alone(held));
+      if (held) events += formatEvent(text.eventFor(held));
     }
     return events;
   }
@@ -66,21 +63,21 @@ export class StreamInspector {
     if (scope.raw) refuseWords(inspector.words, withheld ? formatJson(json) : data);
     const document = { holder: [json], key: 0 };
     const { checked, filtered } = inspector.placesIn(document);
-    const { increments: known, ended } = knownParts(json);
+    const { deltas: known, ended } = knownParts(json);
     const chosen = new Places(known.length > 0 ? [] : scope.selectors.flatMap((select) => select(document)));
-    const increments = known.length > 0 ? known : chosenIncrements(document, (place) => chosen.has(place));
+    const deltas = known.length > 0 ? known : selectedDeltas(document, (place) => chosen.has(place));
 
-    const followed = new Places(increments);
+    const followed = new Places(deltas);
     let changed = inspector.edit(
       [...filtered].filter((place) => !followed.has(place)),
       checked,
     );
-    increments.forEach((increment, i) => {
-      const { holder, key, group, field } = increment;
-      const alone = (text: string) => ({ fields: nameLines(event), data: formatJson(increment.alone(text)) });
-      const { filter } = this.open(group, field, alone, () => this.filterFor(increment, checked.has(increment)));
-      const piece = valueAt(increment) as string;
-      const more = increments.some((other, j) => j > i && other.group === group && other.field === field);
+    deltas.forEach((delta, i) => {
+      const { holder, key, group, field } = delta;
+      const eventFor = (text: string) => ({ fields: nameLines(event), data: formatJson(delta.eventFor(text)) });
+      const { filter } = this.open(group, field, eventFor, () => this.filterFor(delta, checked.has(delta)));
+      const piece = valueAt(delta) as string;
+      const more = deltas.some((other, j) => j > i && other.group === group && other.field === field);
       const passed = filter.push(piece) + (ended.includes(group) && !more ? filter.flush() : '');
       if (passed !== piece) changed = Reflect.set(holder, key, passed);
     });
@@ -88,15 +85,16 @@ export class StreamInspector {
     return before + formatEvent(changed || withheld ? { ...event, data: formatJson(json) } : event);
   }
 
-  private filterFor({ json, field }: Increment, checked: boolean): TextFilter {
+  private filterFor({ json, field }: TextDelta, checked: boolean): TextFilter {
     const filter = this.inspector.filter(checked);
     return json || (this.jsonContent && field === 'content') ? new JsonTextFilter(filter) : filter;
   }
 
-  private open(group: string, field: string, alone: OpenText['alone'], create: () => TextFilter): OpenText {
+  private open(group: string, field: string, eventFor: OpenText['eventFor'], create: () => TextFilter): OpenText {
     const key = `${group}/${field}`;
-    const text = { group, alone, filter: this.texts.get(key)?.filter ?? create() };
-    if (this.texts.set(key, text).size > MAX_OPEN_TEXTS) {
+    const text = { group, eventFor, filter: this.texts.get(key)?.filter ?? create() };
+    this.texts.set(key, text);
+    if (this.texts.size > MAX_OPEN_TEXTS) {
       throw new Failure(502, 'response-too-large', `the stream carries more than ${MAX_OPEN_TEXTS} texts at once`);
     }
     return text;

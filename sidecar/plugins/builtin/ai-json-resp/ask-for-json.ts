@@ -1,6 +1,6 @@
-import { Failure } from '../../../proxy/failure.js';
-import type { ChatRequest } from '../../kit/ai/chat-request.js';
-import { asObject, asString, formatJson, parseJson, textOf } from '../../kit/ai/json.js';
+import { Failure } from '../../kit/index.js';
+import { asObject, asString, formatJson, parseJson, textOf } from '../../kit/ai/index.js';
+import type { ChatRequest } from '../../kit/ai/index.js';
 import { CodedFailure } from './coded-failure.js';
 import { jsonIn } from './extract-json.js';
 import type { Completion } from './model-service.js';
@@ -53,7 +53,8 @@ export async function askForJson(
   config: Config,
 ): Promise<string> {
   const { chat } = question;
-  for (let retries = 0, request = chat; ; retries++) {
+  let request = chat;
+  for (let retries = 0; ; retries++) {
     const content = await contentOf(question, request, config);
     const verdict = judge(content, validator);
     if (typeof verdict === 'string') return verdict;

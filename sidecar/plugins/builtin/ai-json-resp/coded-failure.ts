@@ -1,4 +1,4 @@
-import { Failure } from '../../../proxy/failure.js';
+import { Failure } from '../../kit/index.js';
 
 const reasons = {
   1001: 'schema-not-json',

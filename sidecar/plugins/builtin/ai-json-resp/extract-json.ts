@@ -1,4 +1,4 @@
-import { parseJson, stringEnd } from '../../kit/ai/json.js';
+import { parseJson, stringEnd } from '../../kit/ai/index.js';
 
 /** An answer full of brackets may be read this many times over, which keeps the search linear. */
 const MAX_PASSES = 16;
@@ -7,12 +7,16 @@ const MAX_PASSES = 16;
 function closingOf(text: string, start: number): number {
   const token = /["[\]{}]/g;
   token.lastIndex = start;
-  for (let match, depth = 0; (match = token.exec(text));) {
+  let depth = 0;
+  for (let match = token.exec(text); match; match = token.exec(text)) {
     if (match[0] === '"') {
       const end = stringEnd(text, match.index);
       if (end < 0) return -1;
       token.lastIndex = end;
-    } else if ((depth += '[{'.includes(match[0]) ? 1 : -1) === 0) return token.lastIndex;
+    } else {
+      depth += '[{'.includes(match[0]) ? 1 : -1;
+      if (depth === 0) return token.lastIndex;
+    }
   }
   return -1;
 }
@@ -22,14 +26,19 @@ function bracketed(text: string): string[] {
   const opening = /\{\s*["}]|\[\s*(?:["[\]{\d-]|true|false|null)/g;
   const found: string[] = [];
   let budget = text.length * MAX_PASSES;
-  for (let match; budget > 0 && found.length < 256 && (match = opening.exec(text));) {
+  while (budget > 0 && found.length < 256) {
+    const match = opening.exec(text);
+    if (!match) break;
     const end = closingOf(text, match.index);
-    // What is inside broken or unfinished JSON is a fragment, and must not pass for the answer.
     if (end >= 0) {
       found.push(text.slice(match.index, end));
       opening.lastIndex = end;
-    } else if (/^[[\s]*(?:\{\s*"|")/.test(text.slice(match.index, match.index + 256))) break;
-    else budget -= text.length - match.index;
+      continue;
+    }
+    // What is inside broken or unfinished JSON is a fragment, and must not pass for the answer.
+    const isUnfinishedJson = /^[[\s]*(?:\{\s*"|")/.test(text.slice(match.index, match.index + 256));
+    if (isUnfinishedJson) break;
+    budget -= text.length - match.index;
   }
   return found.sort((a, b) => b.length - a.length);
 }
@@ -45,5 +54,7 @@ export function* jsonIn(answer: string): Generator<string> {
   }
   const blocks = text.split('```', 256).filter((_, i) => i % 2 === 1);
   const fenced = blocks.map((block) => block.replace(/^json\w*|^[A-Za-z]+(?=\r?\n[^])/i, '').trim());
-  for (const piece of [...fenced, ...bracketed(text)]) if (parseJson(piece) !== undefined) yield piece;
+  for (const piece of [...fenced, ...bracketed(text)]) {
+    if (parseJson(piece) !== undefined) yield piece;
+  }
 }

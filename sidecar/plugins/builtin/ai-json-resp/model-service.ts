@@ -1,14 +1,11 @@
 import { createHash } from 'node:crypto';
-import { pathOf } from '../../../../core/request-values.js';
-import { Failure } from '../../../proxy/failure.js';
-import { Headers } from '../../../proxy/headers.js';
-import type { Flow } from '../../../routing/flow.js';
-import { cancellationOf } from '../../kit/ai/cancellation.js';
-import { Connections, readWhole } from '../../kit/ai/connections.js';
+import { Failure, Headers, pathOf } from '../../kit/index.js';
+import type { Flow } from '../../kit/index.js';
+import { cancellationOf, Connections, readWhole } from '../../kit/model-client/index.js';
 import { CodedFailure } from './coded-failure.js';
 import type { Config } from './schema.js';
 
-/** Marks the plugin's own requests, which pass it by when the service turns out to be this same route. */
+/** Marks the plugin's own requests, so that it lets them through if the model service leads back to this route. */
 const OWN_REQUEST = 'x-lanemesh-json-resp';
 const NOT_FORWARDED = [
   'host',
@@ -35,8 +32,9 @@ export function serviceUrlOf({
   apiKey,
 }: Config): URL | undefined {
   if (!serviceUrl && !serviceDomain) {
-    if ([serviceName, serviceDomain, servicePort, servicePath, apiKey].every((field) => field === undefined))
+    if ([serviceName, serviceDomain, servicePort, servicePath, apiKey].every((field) => field === undefined)) {
       return undefined;
+    }
     const fix = 'set serviceDomain or serviceUrl, or leave out every service field to use the route';
     throw new CodedFailure(1008, `the service has no domain: ${fix}`);
   }
@@ -73,10 +71,12 @@ export class ModelService {
     });
   }
 
-  /** Whether this service's own request has come back. It removes the mark. */
-  sent({ exchange }: Flow): boolean {
+  /** Whether the request is one that `ask` sent and that has come back. If so, this removes its mark. */
+  takeOwnMark({ exchange }: Flow): boolean {
     const { headers } = exchange.request;
-    return headers.get(OWN_REQUEST) === this.mark && headers.delete(OWN_REQUEST) !== undefined;
+    if (headers.get(OWN_REQUEST) !== this.mark) return false;
+    headers.delete(OWN_REQUEST);
+    return true;
   }
 
   /** Whether the service is the very route that the request is on. Carrying on keeps its lane and counts it once. */

@@ -1,16 +1,14 @@
-import type { FieldProblem } from '../../../../core/schema/field-problem.js';
-import { log } from '../../../../core/log.js';
-import type { Exchange } from '../../../proxy/exchange.js';
-import { reply } from '../../../proxy/failure.js';
-import { Headers } from '../../../proxy/headers.js';
-import type { Flow, Handler } from '../../../routing/flow.js';
-import { BODY_LIMIT } from '../../kit/ai/bounded-body.js';
-import { failAsOpenAi, InvalidRequest, readChatRequest, replyWithFailure } from '../../kit/ai/chat-request.js';
-import { Decompression } from '../../kit/ai/decompress.js';
-import { modelCall } from '../../kit/ai/model-call.js';
-import { definePlugin } from '../../kit/plugin.js';
-import type { Phases } from '../../kit/plugin.js';
-import { subrequest } from '../../kit/subrequest.js';
+import { definePlugin, Headers, log, reply, subrequest } from '../../kit/index.js';
+import type { Exchange, FieldProblem, Flow, Handler, Phases } from '../../kit/index.js';
+import {
+  BODY_LIMIT,
+  Decompression,
+  failAsOpenAi,
+  InvalidRequest,
+  modelCall,
+  readChatRequest,
+  replyWithFailure,
+} from '../../kit/ai/index.js';
 import { askForJson } from './ask-for-json.js';
 import { CodedFailure } from './coded-failure.js';
 import { ModelService, serviceUrlOf } from './model-service.js';
@@ -58,13 +56,14 @@ function phasesOf(config: Config, label: string): Phases {
 
   async function answer(flow: Flow, next: Handler): Promise<void> {
     const { exchange } = flow;
-    const chat = service?.sent(flow) ? undefined : await readChatRequest(exchange);
+    const chat = service?.takeOwnMark(flow) ? undefined : await readChatRequest(exchange);
     if (!chat || (chat.stream && config.streaming === 'pass')) {
       next(flow);
       return;
     }
-    if (chat.stream)
+    if (chat.stream) {
       throw new InvalidRequest('stream', 'is not supported here: ai-json-resp must check the whole answer first');
+    }
 
     const call = flow.get(modelCall);
     const direct = service?.isRouteOf(flow) ? undefined : service;

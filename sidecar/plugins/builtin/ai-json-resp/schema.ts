@@ -1,9 +1,13 @@
 import { z } from 'zod';
-import { textLike, wholeNumber } from '../../../../core/schema/field-schemas.js';
-import { httpUrl } from '../../kit/ai/http-url.js';
-import { compileReader } from '../../kit/ai/json-path.js';
-import { compiledBy } from '../../kit/compiled-by.js';
-import { credential } from '../../kit/credential.js';
+import { compiledBy, credential, textLike, wholeNumber } from '../../kit/index.js';
+import { compileReader } from '../../kit/ai/index.js';
+import { httpUrl } from '../../kit/model-client/index.js';
+
+/** Higress takes a URL without its scheme, and an empty one for none. */
+function withScheme(url: unknown): unknown {
+  if (url === '') return undefined;
+  return typeof url === 'string' && !url.includes('://') ? `https://${url}` : url;
+}
 
 export const schema = z.strictObject({
   jsonSchema: z
@@ -32,10 +36,7 @@ export const schema = z.strictObject({
     .describe('`pass` sends a streaming request on along the route, unchecked.'),
   serviceName: z.string().optional().describe('Names the model service in errors and metrics.'),
   serviceUrl: z
-    .preprocess(
-      (url) => (url === '' ? undefined : typeof url === 'string' && !url.includes('://') ? `https://${url}` : url),
-      httpUrl.optional(),
-    )
+    .preprocess(withScheme, httpUrl.optional())
     .describe('Its URL. The next three fields take the place of their parts of it.'),
   serviceDomain: textLike(/^(?:[\w.-]*|\[[0-9A-Fa-f:.]+\])$/, 'a host name or address, without scheme, port or path')
     .optional()

@@ -2,8 +2,8 @@ import { Ajv } from 'ajv';
 import type { Options } from 'ajv';
 import draft4 from 'ajv-draft-04';
 import { RE2JS } from 're2js';
-import { messageOf } from '../../../../core/log.js';
-import { isObject } from '../../kit/ai/json.js';
+import { messageOf } from '../../kit/index.js';
+import { isObject } from '../../kit/ai/index.js';
 import { CodedFailure } from './coded-failure.js';
 
 export interface Validator {

@@ -1,4 +1,4 @@
-import { hash } from '../../../../core/hash.js';
+import { hash } from '../../kit/index.js';
 
 export interface Candidate {
   /** The same across reloads and processes. */

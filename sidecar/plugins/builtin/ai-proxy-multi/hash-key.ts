@@ -1,8 +1,6 @@
-import { UserError } from '../../../../core/user-error.js';
-import type { Flow } from '../../../routing/flow.js';
-import { consumerOf } from '../../kit/ai/consumer.js';
-import { requireVariable, Template } from '../../kit/template.js';
-import type { Variable } from '../../kit/variables.js';
+import { requireVariable, Template, UserError } from '../../kit/index.js';
+import type { Flow, Variable } from '../../kit/index.js';
+import { consumerOf } from '../../kit/ai/index.js';
 
 export const hashSources = ['vars', 'header', 'cookie', 'consumer', 'vars_combinations'] as const;
 type HashSource = (typeof hashSources)[number];

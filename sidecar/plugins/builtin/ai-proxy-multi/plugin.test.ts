@@ -25,7 +25,7 @@ import {
 import { pluginOf, servePlugins } from '../../../../test/support/plugins.js';
 import { scopeForEachTest } from '../../../../test/support/test-scope.js';
 import { Headers } from '../../../proxy/headers.js';
-import { endpointOf, restAskedBy } from './provider.js';
+import { endpointOf, retryAfterMs } from './provider.js';
 
 const scope = scopeForEachTest();
 
@@ -167,7 +167,7 @@ describe('failover', () => {
     expect(b.requests).toEqual([]);
   });
 
-  test('rests a provider for its Retry-After', async () => {
+  test('gives a provider a cooldown for its Retry-After', async () => {
     const { a, b, gateway, turns } = await start({ priority: 1 });
     vi.useFakeTimers({ toFake: ['Date'] });
     a.will(errs(429, 'slow down', { 'retry-after': '20' }));
@@ -183,11 +183,11 @@ describe('failover', () => {
 
   test('reads each form of Retry-After', () => {
     vi.useFakeTimers({ toFake: ['Date'], now: Date.parse('2030-01-01T00:00:00Z') });
-    const rests = ['Tue, 01 Jan 2030 00:00:07 GMT', '1.5', '99999999', 'soon', '-3'].map((after) =>
-      restAskedBy(Headers.from({ 'retry-after': after })),
+    const cooldowns = ['Tue, 01 Jan 2030 00:00:07 GMT', '1.5', '99999999', 'soon', '-3'].map((after) =>
+      retryAfterMs(Headers.from({ 'retry-after': after })),
     );
-    expect(rests).toEqual([7000, 1500, 3_600_000, 0, 0]);
-    expect(restAskedBy(Headers.from({ 'retry-after': '1', 'retry-after-ms': '250' }))).toBe(250);
+    expect(cooldowns).toEqual([7000, 1500, 3_600_000, 0, 0]);
+    expect(retryAfterMs(Headers.from({ 'retry-after': '1', 'retry-after-ms': '250' }))).toBe(250);
   });
 });
 

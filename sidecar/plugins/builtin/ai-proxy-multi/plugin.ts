@@ -1,29 +1,27 @@
-import { BASE } from '../../../../core/lanes/tag.js';
-import { log } from '../../../../core/log.js';
-import { Failure } from '../../../proxy/failure.js';
-import type { Flow } from '../../../routing/flow.js';
-import { cancellationOf } from '../../kit/ai/cancellation.js';
-import { failAsOpenAi, readChatRequest, readPlainBody } from '../../kit/ai/chat-request.js';
-import { modelCall } from '../../kit/ai/model-call.js';
-import { definePlugin } from '../../kit/plugin.js';
+import { BASE, definePlugin, Failure, log } from '../../kit/index.js';
+import type { Flow } from '../../kit/index.js';
+import { failAsOpenAi, modelCall, readChatRequest, readPlainBody } from '../../kit/ai/index.js';
+import { cancellationOf } from '../../kit/model-client/index.js';
 import { Balancer } from './balancer.js';
-import { Provider, restAskedBy } from './provider.js';
+import { Provider, retryAfterMs } from './provider.js';
 import { receive } from './relay.js';
 import type { Delivery } from './relay.js';
 import { schema } from './schema.js';
 
-function allResting(providers: Provider[]): Failure {
-  const { restsUntil, restStatus } = providers.reduce((a, b) => (a.restsUntil <= b.restsUntil ? a : b));
-  const seconds = String(Math.max(Math.ceil((restsUntil - Date.now()) / 1000), 1));
+function allCoolingDown(providers: Provider[]): Failure {
+  const { cooldownUntil, cooldownStatus } = providers.reduce((a, b) => (a.cooldownUntil <= b.cooldownUntil ? a : b));
+  const seconds = String(Math.max(Math.ceil((cooldownUntil - Date.now()) / 1000), 1));
   const message = `every provider has asked for a rest; try again in ${seconds} s`;
-  return new Failure(restStatus === 429 ? 429 : 503, 'providers-resting', message, { 'retry-after': seconds });
+  return new Failure(cooldownStatus === 429 ? 429 : 503, 'providers-resting', message, { 'retry-after': seconds });
 }
 
 export const plugin = definePlugin({
   schema,
   create(config, { metrics }) {
     const providers: Provider[] = [];
-    for (const one of config.providers) if (one.weight > 0) providers.push(new Provider(one, config, providers));
+    for (const one of config.providers) {
+      if (one.weight > 0) providers.push(new Provider(one, config, providers));
+    }
     const balancer = new Balancer<Provider>();
     const attempts = metrics.counter('lanemesh_ai_provider_attempts_total', 'Requests to model providers.', [
       'lane',
@@ -47,7 +45,7 @@ export const plugin = definePlugin({
       let deliver: Delivery | undefined;
       let failure: Failure | undefined;
       for (;;) {
-        const open = [...untried].filter(({ restsUntil }) => restsUntil <= Date.now());
+        const open = [...untried].filter(({ cooldownUntil }) => cooldownUntil <= Date.now());
         if (open.length === 0) break;
         const provider = balancer.choose(open, key);
         const { name, model, options } = provider.config;
@@ -70,8 +68,11 @@ export const plugin = definePlugin({
           });
           const { status } = response;
           const overloaded = status === 429 || status >= 500;
-          const rest = overloaded ? restAskedBy(response.headers) : 0;
-          if (rest > 0) Object.assign(provider, { restsUntil: Date.now() + rest, restStatus: status });
+          const cooldownMs = overloaded ? retryAfterMs(response.headers) : 0;
+          if (cooldownMs > 0) {
+            provider.cooldownUntil = Date.now() + cooldownMs;
+            provider.cooldownStatus = status;
+          }
           deliver = await receive(response, provider.redaction);
           count(String(status));
           if (call) {
@@ -87,7 +88,7 @@ export const plugin = definePlugin({
           failure = new Failure(error.status, error.reason, `no provider answered; ${name} ${model}: ${error.message}`);
         }
       }
-      if (!deliver) throw failure ?? allResting(providers);
+      if (!deliver) throw failure ?? allCoolingDown(providers);
       if (!signal.aborted) await deliver(exchange);
     }
 

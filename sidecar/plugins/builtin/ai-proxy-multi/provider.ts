@@ -1,11 +1,8 @@
-import { messageOf } from '../../../../core/log.js';
-import { UserError } from '../../../../core/user-error.js';
-import { Headers } from '../../../proxy/headers.js';
-import type { ChatRequest } from '../../kit/ai/chat-request.js';
-import { Connections } from '../../kit/ai/connections.js';
-import { asObject, formatJson } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
-import type { Credential } from '../../kit/credential.js';
+import { Headers, messageOf, UserError } from '../../kit/index.js';
+import type { Credential } from '../../kit/index.js';
+import { asObject, formatJson } from '../../kit/ai/index.js';
+import type { ChatRequest, JsonObject } from '../../kit/ai/index.js';
+import { Connections } from '../../kit/model-client/index.js';
 import type { Candidate } from './balancer.js';
 import { Redaction } from './redaction.js';
 import type { Config, ProviderConfig } from './schema.js';
@@ -16,8 +13,8 @@ const defaults = {
   'openai-compatible': { origin: '', path: '/v1/chat/completions' },
 };
 
-/** However long a provider asks for, it is tried again after this. */
-const MAX_REST_MS = 3_600_000;
+/** A provider is tried again after this long, whatever its Retry-After says. */
+const MAX_COOLDOWN_MS = 3_600_000;
 
 export function endpointOf({ name, override }: Pick<ProviderConfig, 'name' | 'override'>): URL {
   const url = new URL(override?.endpoint ?? defaults[name].origin);
@@ -26,11 +23,11 @@ export function endpointOf({ name, override }: Pick<ProviderConfig, 'name' | 'ov
 }
 
 /** The milliseconds that a response asks its caller to wait: in seconds, as a date, or in OpenAI's finer header. */
-export function restAskedBy(headers: Headers): number {
+export function retryAfterMs(headers: Headers): number {
   const number = (text = '') => (/^\d+(?:\.\d+)?$/.test(text) ? Number(text) : NaN);
   const after = headers.get('retry-after') ?? '';
   const readings = [number(headers.get('retry-after-ms')), number(after) * 1000, Date.parse(after) - Date.now()];
-  return Math.min(Math.max(readings.find((ms) => !Number.isNaN(ms)) ?? 0, 0), MAX_REST_MS);
+  return Math.min(Math.max(readings.find((ms) => !Number.isNaN(ms)) ?? 0, 0), MAX_COOLDOWN_MS);
 }
 
 const revealed = (auth: Record<string, Credential> = {}) =>
@@ -45,9 +42,9 @@ export class Provider implements Candidate {
   readonly headers = Headers.from({ 'user-agent': 'lanemesh', accept: 'application/json, text/event-stream' });
   readonly redaction: Redaction;
   readonly connections: Connections;
-  /** It gets no requests until then, on the clock of `Date.now`. `restStatus` is what it answered with. */
-  restsUntil = 0;
-  restStatus = 429;
+  /** The provider gets no requests until then, by `Date.now`. `cooldownStatus` is the status that began the cooldown. */
+  cooldownUntil = 0;
+  cooldownStatus = 429;
 
   private readonly fields: JsonObject;
 
@@ -64,7 +61,8 @@ export class Provider implements Candidate {
     this.priority = config.priority;
     this.weight = config.weight;
 
-    const [header, query] = [revealed(auth.header), revealed(auth.query)];
+    const header = revealed(auth.header);
+    const query = revealed(auth.query);
     for (const [key, value] of query) url.searchParams.set(key, value);
     try {
       for (const [key, value] of header) this.headers.set(key, value);
@@ -84,7 +82,7 @@ export class Provider implements Candidate {
     });
   }
 
-  /** A stream reports its tokens only when asked to. `usageAdded` tells that this asked, and the client did not. */
+  /** A stream reports its tokens only when asked to. `usageAdded`: this plugin asked, and the client did not. */
   bodyFor(chat: ChatRequest, wantsUsage: boolean): { body: string; usageAdded: boolean } {
     const { fields } = this;
     // An option that is null takes the field out of the request.

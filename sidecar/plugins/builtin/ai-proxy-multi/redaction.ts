@@ -1,6 +1,5 @@
-import { WordReplacer } from '../../kit/ai/text-filter.js';
-import type { TextFilter } from '../../kit/ai/text-filter.js';
-import { WordMatcher } from '../../kit/ai/word-matcher.js';
+import { WordMatcher, WordReplacer } from '../../kit/ai/index.js';
+import type { TextFilter } from '../../kit/ai/index.js';
 
 /** Local servers take keys such as `none`, which an answer may well contain by chance. Real keys are longer than this. */
 const SHORTEST_IN_ANSWERS = 16;

@@ -1,10 +1,8 @@
-import type { Exchange } from '../../../proxy/exchange.js';
-import { Failure, reply } from '../../../proxy/failure.js';
-import { Headers } from '../../../proxy/headers.js';
-import { readWhole } from '../../kit/ai/connections.js';
-import type { ModelResponse } from '../../kit/ai/connections.js';
-import { isEventStream } from '../../kit/ai/event-stream.js';
-import { filterWhole } from '../../kit/ai/text-filter.js';
+import { Failure, Headers, reply } from '../../kit/index.js';
+import type { Exchange } from '../../kit/index.js';
+import { filterWhole, isEventStream } from '../../kit/ai/index.js';
+import { readWhole } from '../../kit/model-client/index.js';
+import type { ModelResponse } from '../../kit/model-client/index.js';
 import type { Redaction } from './redaction.js';
 
 /** The rest, such as cookies and the organisation's name, is between the gateway and the provider. */
@@ -31,8 +29,9 @@ export async function receive(response: ModelResponse, redaction: Redaction): Pr
     if (status >= 300 && status < 400) throw new Failure(502, 'provider-malformed', `it redirected with ${status}`);
     return (exchange) => {
       // OpenAI's own message shows both ends of the key.
-      if (status === 401)
+      if (status === 401) {
         throw new Failure(401, 'provider-credentials', "the provider refused the gateway's credentials");
+      }
       reply(exchange, status, headers, content);
     };
   }

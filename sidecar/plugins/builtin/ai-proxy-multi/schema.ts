@@ -1,8 +1,6 @@
 import { z } from 'zod';
-import { textLike, wholeNumber } from '../../../../core/schema/field-schemas.js';
-import { httpUrl } from '../../kit/ai/http-url.js';
-import { compiledBy } from '../../kit/compiled-by.js';
-import { credential } from '../../kit/credential.js';
+import { compiledBy, credential, textLike, wholeNumber } from '../../kit/index.js';
+import { httpUrl } from '../../kit/model-client/index.js';
 import { compileHashKey, hashSources } from './hash-key.js';
 
 const credentials = z.record(textLike(/^[\w.-]+$/, 'a name: use letters, digits, ".", "_" and "-"'), credential);

@@ -1,9 +1,6 @@
-import { didYouMean } from '../../../../core/schema/likely-word.js';
-import { UserError } from '../../../../core/user-error.js';
-import type { Headers } from '../../../proxy/headers.js';
-import { textOf } from '../../kit/ai/json.js';
-import { compileReader } from '../../kit/ai/json-path.js';
-import { headerText } from '../../kit/variables.js';
+import { didYouMean, headerText, UserError } from '../../kit/index.js';
+import type { Headers } from '../../kit/index.js';
+import { compileReader, textOf } from '../../kit/ai/index.js';
 import { questionIn } from './transcript.js';
 import type { Transcript } from './transcript.js';
 import type { Usage } from './usage.js';
@@ -69,7 +66,7 @@ export function readsAnswer({ key, value_source: source, value }: AttributeField
   return source === 'response_body' || source === 'response_streaming_body';
 }
 
-/** The access log's own word on a request, which a client's header must not be able to replace. */
+/** The access log's own fields. An attribute may come from a client's header, so it must not replace one. */
 const RESERVED = ['ai_log', 'time', 'lane', 'tag', 'status', 'client', 'method', 'host', 'path', '__proto__'];
 
 export function headerIn(headers: Headers | undefined, name: string): string | undefined {
@@ -77,11 +74,12 @@ export function headerIn(headers: Headers | undefined, name: string): string | u
   return bytes && headerText(bytes);
 }
 
-function folder(read: (event: unknown) => unknown, rule: AttributeFields['rule']): Attribute['fold'] {
+function foldBy(read: (event: unknown) => unknown, rule: AttributeFields['rule']): Attribute['fold'] {
   return (value, event, limit) => {
     const piece = read(event);
     if (isEmpty(piece)) return value;
-    if (rule !== 'append') return rule === 'first' ? (value ?? piece) : piece;
+    if (rule === 'first') return value ?? piece;
+    if (rule !== 'append') return piece;
     const text = (value ?? '') as string;
     return text + textOf(piece).slice(0, limit + 1 - text.length);
   };
@@ -102,6 +100,6 @@ export function compileAttribute(fields: AttributeFields): Attribute {
   if (source === 'request_header') return { ...fields, read: (seen) => headerIn(seen.requestHeaders, text) };
   if (source === 'response_header') return { ...fields, read: (seen) => headerIn(seen.responseHeaders, text) };
   const read = compileReader(text);
-  if (source === 'response_streaming_body') return { ...fields, fold: folder(read, rule) };
+  if (source === 'response_streaming_body') return { ...fields, fold: foldBy(read, rule) };
   return { ...fields, read: (seen) => read(source === 'request_body' ? seen.request : seen.response) };
 }

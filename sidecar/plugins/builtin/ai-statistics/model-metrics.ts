@@ -1,13 +1,12 @@
-import { BASE } from '../../../../core/lanes/tag.js';
-import type { Flow } from '../../../routing/flow.js';
-import type { Metrics } from '../../../telemetry/metrics.js';
+import { BASE } from '../../kit/index.js';
+import type { Flow, Metrics } from '../../kit/index.js';
 import { shortened } from './record.js';
-import type { Statistics } from './watch.js';
+import type { Statistics } from './call-observer.js';
 
 const LABELS = ['ai_route', 'ai_cluster', 'ai_model', 'ai_consumer', 'lane'];
 const MAX_MODELS = 64;
 const MAX_CONSUMERS = 256;
-/** Below the registry's own limit, at which the lane would be lost too. */
+/** Below the metric registry's own limit, past which a series would lose its `lane` label too. */
 const MAX_CONSUMER_SERIES = 2048;
 
 /** The values of a label that clients choose. Past the limit, new ones are `other`. */
@@ -57,16 +56,16 @@ export class ModelMetrics {
     if (!answered && !input && !output) return;
 
     const { provider } = call;
-    const place = [
+    const modelLabels = [
       flow.route?.ingress ?? flow.service,
       provider?.name ?? flow.service,
       this.models.of(model ?? 'unknown'),
     ];
     const lane = flow.lane || BASE;
     let caller = consumer === undefined ? 'none' : this.consumers.of(consumer);
-    if (consumer !== undefined && !this.series.admits(JSON.stringify([place, caller, lane]))) caller = 'other';
+    if (consumer !== undefined && !this.series.admits(JSON.stringify([modelLabels, caller, lane]))) caller = 'other';
     const add = (name: keyof typeof this.counters, amount: number | undefined) => {
-      if (amount !== undefined) this.counters[name].with(...place, caller, lane).value += amount;
+      if (amount !== undefined) this.counters[name].with(...modelLabels, caller, lane).value += amount;
     };
 
     add('input', input);

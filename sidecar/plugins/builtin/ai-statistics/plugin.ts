@@ -1,10 +1,9 @@
-import { pathOf } from '../../../../core/request-values.js';
-import { consumerOf } from '../../kit/ai/consumer.js';
-import { definePlugin } from '../../kit/plugin.js';
+import { definePlugin, pathOf } from '../../kit/index.js';
+import { consumerOf } from '../../kit/ai/index.js';
 import { ModelMetrics } from './model-metrics.js';
 import { record } from './record.js';
 import { schema } from './schema.js';
-import { Watch } from './watch.js';
+import { CallObserver } from './call-observer.js';
 
 export const plugin = definePlugin({
   schema,
@@ -19,10 +18,10 @@ export const plugin = definePlugin({
       request(flow, next) {
         const path = pathOf(flow.exchange.request.target);
         if (everyPath || suffixes.some((suffix) => path.endsWith(suffix))) {
-          const watch = new Watch(flow, config);
+          const observer = new CallObserver(flow, config);
           const consumer = consumerOf(flow);
           flow.exchange.onDone(() => {
-            const statistics = watch.finish();
+            const statistics = observer.finish();
             record(flow, statistics, config);
             metrics.count(flow, consumer, statistics);
           });

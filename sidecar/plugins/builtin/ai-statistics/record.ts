@@ -1,7 +1,7 @@
-import type { Flow } from '../../../routing/flow.js';
-import { formatJson, textOf } from '../../kit/ai/json.js';
+import type { Flow } from '../../kit/index.js';
+import { formatJson, textOf } from '../../kit/ai/index.js';
 import type { Config } from './schema.js';
-import type { Statistics } from './watch.js';
+import type { Statistics } from './call-observer.js';
 
 /** The first `limit` characters, and never half of one. */
 export function shortened(text: string, limit: number): string {
@@ -17,8 +17,11 @@ export function record(flow: Flow, statistics: Statistics, { attributes, value_l
     return typeof value === 'object' && text.length <= limit && /^[[{]/.test(text) ? value : shortened(text, limit);
   };
   const entry = new Map<string, unknown>();
-  const add = (key: string, value: unknown) => value !== undefined && entry.set(key, logged(value));
-  const fields = (flow.logFields ??= {});
+  const add = (key: string, value: unknown) => {
+    if (value !== undefined) entry.set(key, logged(value));
+  };
+  flow.logFields ??= {};
+  const fields = flow.logFields;
 
   add('session_id', session);
   add('model', statistics.model);

@@ -1,14 +1,18 @@
-import type { Exchange } from '../../../proxy/exchange.js';
-import type { Headers } from '../../../proxy/headers.js';
-import type { ResponseHead, Source } from '../../../proxy/message.js';
-import { ResponseFilter } from '../../../proxy/response-filter.js';
-import { BoundedBody } from '../../kit/ai/bounded-body.js';
-import { Decompression } from '../../kit/ai/decompress.js';
-import { DONE, EventParser, formatEvent, isEventStream, mediaType } from '../../kit/ai/event-stream.js';
-import type { StreamEvent } from '../../kit/ai/event-stream.js';
-import { asArray, isObject, parseJson } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
-import type { ModelCall } from '../../kit/ai/model-call.js';
+import { ResponseFilter } from '../../kit/index.js';
+import type { Exchange, Headers, ResponseHead, Source } from '../../kit/index.js';
+import {
+  asArray,
+  BoundedBody,
+  Decompression,
+  DONE,
+  EventParser,
+  formatEvent,
+  isEventStream,
+  isObject,
+  mediaType,
+  parseJson,
+} from '../../kit/ai/index.js';
+import type { JsonObject, ModelCall, StreamEvent } from '../../kit/ai/index.js';
 
 const isOnlyUsage = (event: JsonObject) => isObject(event.usage) && asArray(event.choices).length === 0;
 
@@ -46,7 +50,7 @@ export class ResponseReader extends ResponseFilter {
     try {
       this.read(this.parser.push(chunk));
     } catch {
-      // An event too large to read costs the statistics, and not the response.
+      // An event is too large to read. The statistics go without the rest, and the client still gets it.
       this.parser = undefined;
     }
     return this.next.write(chunk);

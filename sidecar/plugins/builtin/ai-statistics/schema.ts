@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { textLike, wholeNumber } from '../../../../core/schema/field-schemas.js';
-import { compiledBy } from '../../kit/compiled-by.js';
+import { compiledBy, textLike, wholeNumber } from '../../kit/index.js';
 import { compileAttribute, rules, sources } from './attribute.js';
 
 const scalar = z.union([z.string(), z.number(), z.boolean()]).meta({ title: 'text' });

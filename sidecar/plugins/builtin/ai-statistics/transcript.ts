@@ -1,5 +1,5 @@
-import { asArray, asObject, asString, formatJson, isObject } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
+import { asArray, asObject, asString, formatJson, isObject } from '../../kit/ai/index.js';
+import type { JsonObject } from '../../kit/ai/index.js';
 
 const MAX_TOOL_CALLS = 128;
 
@@ -24,6 +24,14 @@ export function questionIn(request: unknown): string | undefined {
   const turns = asArray(messages ?? contents ?? input).filter(isObject);
   const said = turns.filter(({ role = 'user' }) => role === 'user').map((turn) => textIn(turn.content ?? turn.parts));
   return said.findLast(Boolean) ?? (asString(prompt ?? input) || undefined);
+}
+
+/** The content blocks of a whole Claude message, or the one that an event begins or continues. */
+function claudeBlocksIn(body: JsonObject): unknown[] {
+  if (body.type === 'message') return asArray(body.content);
+  if (body.type === 'content_block_start') return [body.content_block];
+  if (body.type === 'content_block_delta') return [body.delta];
+  return [];
 }
 
 /** What the model said in its first choice, from a whole response or a stream, in the OpenAI, Claude or Gemini format. */
@@ -64,21 +72,16 @@ export class Transcript {
       });
   }
 
-  private readClaude({ type, index, content, content_block: started, delta }: JsonObject): void {
-    const whole = type === 'message';
-    const blocks = whole
-      ? asArray(content)
-      : type === 'content_block_start'
-        ? [started]
-        : type === 'content_block_delta'
-          ? [delta]
-          : [];
-    blocks.map(asObject).forEach((block, position) => {
-      const at = whole ? position : Number(index);
-      this.say(block.text, block.thinking);
-      if (block.type === 'tool_use') this.call(at, block.id, block.name, whole ? formatJson(block.input ?? {}) : '');
-      if (block.type === 'input_json_delta' && this.calls.has(at)) this.call(at, undefined, '', block.partial_json);
-    });
+  private readClaude(body: JsonObject): void {
+    const whole = body.type === 'message';
+    claudeBlocksIn(body)
+      .map(asObject)
+      .forEach((block, position) => {
+        const at = whole ? position : Number(body.index);
+        this.say(block.text, block.thinking);
+        if (block.type === 'tool_use') this.call(at, block.id, block.name, whole ? formatJson(block.input ?? {}) : '');
+        if (block.type === 'input_json_delta' && this.calls.has(at)) this.call(at, undefined, '', block.partial_json);
+      });
   }
 
   private readGemini({ parts }: JsonObject): void {

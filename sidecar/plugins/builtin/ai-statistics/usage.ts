@@ -1,5 +1,5 @@
-import { asObject, asString, isObject } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
+import { asObject, asString, isObject } from '../../kit/ai/index.js';
+import type { JsonObject } from '../../kit/ai/index.js';
 
 export interface Usage {
   input: number | undefined;
@@ -22,8 +22,10 @@ export function sum(counts: unknown[]): number | undefined {
 }
 
 /** Claude's first event and those of OpenAI's Responses wrap what other formats have at the top. */
-const envelopeOf = (body: JsonObject) =>
-  asObject(body.type === 'message_start' ? body.message : isObject(body.response) ? body.response : body);
+function envelopeOf(body: JsonObject): JsonObject {
+  if (body.type === 'message_start') return asObject(body.message);
+  return isObject(body.response) ? body.response : body;
+}
 
 export function modelIn(body: JsonObject): string {
   const { model, modelVersion } = envelopeOf(body);
@@ -42,9 +44,17 @@ function pick(fields: JsonObject, keys: string[]): JsonObject | undefined {
 }
 
 const INPUT_DETAILS = [
-  ...['cache_creation_input_tokens', 'cache_read_input_tokens', 'cache_creation'], // Claude
-  ...['cachedContentTokenCount', 'toolUsePromptTokenCount', 'promptTokensDetails'], // Gemini
-  ...['prompt_cache_hit_tokens', 'prompt_cache_miss_tokens'], // DeepSeek
+  // Claude
+  'cache_creation_input_tokens',
+  'cache_read_input_tokens',
+  'cache_creation',
+  // Gemini
+  'cachedContentTokenCount',
+  'toolUsePromptTokenCount',
+  'promptTokensDetails',
+  // DeepSeek
+  'prompt_cache_hit_tokens',
+  'prompt_cache_miss_tokens',
 ];
 
 /** Counts as OpenAI does, so that lanes on different providers compare: input includes the cache, output the reasoning. */

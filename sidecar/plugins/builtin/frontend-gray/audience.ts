@@ -1,8 +1,5 @@
-import { isMapping } from '../../../../core/schema/field-problem.js';
-import { hash } from '../../../../core/hash.js';
-import { cookieValue } from '../../../../core/request-values.js';
-import type { Headers } from '../../../proxy/headers.js';
-import { headerText } from '../../kit/variables.js';
+import { cookieValue, hash, headerText, isMapping } from '../../kit/index.js';
+import type { Headers } from '../../kit/index.js';
 import type { FrontendGrayConfig } from './schema.js';
 
 export interface Deployment {
@@ -47,7 +44,7 @@ export class Audience {
   readonly weighted: boolean;
   private readonly rules;
 
-  /** `seed` keeps one release's users from being the first to get every other. */
+  /** `seed` differs from Plugin to Plugin, so that the same users are not the canaries of every release. */
   constructor(
     private readonly config: FrontendGrayConfig,
     private readonly seed: number,
@@ -87,6 +84,10 @@ export class Audience {
   byWeight(id: string | undefined): Deployment | undefined {
     if (id === undefined || !this.weighted) return undefined;
     let draw = (hash(id, this.seed) / 2 ** 32) * 100;
-    return this.enabled.find(({ weight = 0 }) => (draw -= weight) < 0);
+    for (const deployment of this.enabled) {
+      draw -= deployment.weight ?? 0;
+      if (draw < 0) return deployment;
+    }
+    return undefined;
   }
 }

@@ -1,6 +1,6 @@
 // One URL has a different content in each version, and no cache on the way may take one for another.
-import type { Headers } from '../../../proxy/headers.js';
-import { directives } from '../../kit/cache/freshness.js';
+import type { Headers } from '../../kit/index.js';
+import { cacheDirectives } from '../../kit/cache/index.js';
 import type { RequestKind } from './request-kind.js';
 
 const FOR_SHARED_CACHES = ['public', 'private', 's-maxage', 'proxy-revalidate'];
@@ -29,7 +29,7 @@ export function limitConditions(request: Headers, kind: RequestKind, version: st
 
 /** `vary` names the request headers that the version was chosen by. */
 export function keepFromSharedCaches(response: Headers, kind: RequestKind, version: string, vary: string[]): void {
-  const given = directives(response);
+  const given = cacheDirectives(response);
   const isPage = kind === 'load' || kind === 'frame';
   const kept = [...given].filter(([name]) => (isPage ? name === 'no-store' : !FOR_SHARED_CACHES.includes(name)));
   const words = kept.map(([name, value]) => (/^\d+$/.test(value) ? `${name}=${value}` : name));

@@ -1,8 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { hash } from '../../../../core/hash.js';
-import { cookieValue } from '../../../../core/request-values.js';
-import type { Headers } from '../../../proxy/headers.js';
-import type { PluginContext } from '../../kit/plugin.js';
+import { BoundedMap, cookieValue, hash } from '../../kit/index.js';
+import type { Headers, PluginContext } from '../../kit/index.js';
 import { Audience } from './audience.js';
 import type { RequestKind } from './request-kind.js';
 import type { FrontendGrayConfig } from './schema.js';
@@ -20,13 +18,11 @@ const MAX_REMEMBERED_PLUGINS = 1024;
 
 /** The versions that a Plugin has offered since the process started: pages of those may still be open. */
 function offeredVersions(context: PluginContext, present: string[]): Set<string> {
-  const all = context.shared('frontend-gray versions', () => new Map<string, string[]>());
+  const all = context.shared('frontend-gray versions', () => new BoundedMap<string, string[]>(MAX_REMEMBERED_PLUGINS));
   const label = `${context.namespace}/${context.name}`;
-  const past = (all.get(label) ?? []).filter((version) => !present.includes(version));
+  const past = (all.use(label) ?? []).filter((version) => !present.includes(version));
   const versions = [...past.slice(-MAX_REMEMBERED_VERSIONS), ...present];
-  all.delete(label);
   all.set(label, versions);
-  if (all.size > MAX_REMEMBERED_PLUGINS) all.delete(all.keys().next().value!);
   return new Set(versions);
 }
 
@@ -38,7 +34,8 @@ export class Chooser {
   private readonly offered: Set<string>;
 
   constructor(config: FrontendGrayConfig, context: PluginContext) {
-    const { base, enabled } = (this.audience = new Audience(config, hash(`${context.namespace}/${context.name}`)));
+    this.audience = new Audience(config, hash(`${context.namespace}/${context.name}`));
+    const { base, enabled } = this.audience;
     this.versionCookie = `lanemesh-version.${context.name}`;
     this.offered = offeredVersions(
       context,
@@ -54,15 +51,16 @@ export class Chooser {
     const known = cookieValue(cookies, VISITOR_COOKIE) || undefined;
     const needsId = kind === 'load' && audience.weighted && byRule.length === 0 && (id ?? known) === undefined;
     const newVisitor = needsId ? randomBytes(16).toString('hex') : undefined;
-    const due = byRule[0] ?? audience.byWeight(id ?? known ?? newVisitor) ?? audience.base;
+    const assigned = byRule[0] ?? audience.byWeight(id ?? known ?? newVisitor) ?? audience.base;
 
     const loaded = kind === 'load' ? undefined : cookieValue(cookies, this.versionCookie);
-    if (loaded === undefined || !this.offered.has(loaded))
-      return { version: due.version, lane: due.backendVersion, newVisitor };
+    if (loaded === undefined || !this.offered.has(loaded)) {
+      return { version: assigned.version, lane: assigned.backendVersion, newVisitor };
+    }
 
     // Anyone can write that cookie, so it gives a lane only to a user whom the rules or the weights put there. The
     // visitor's draw still counts after a login, for the page that was loaded before it.
-    const entitled = [due, ...byRule, audience.byWeight(id), audience.byWeight(known)];
+    const entitled = [assigned, ...byRule, audience.byWeight(id), audience.byWeight(known)];
     const deployment = entitled.find((each) => each?.version === loaded) ?? audience.base;
     return { version: loaded, lane: deployment.backendVersion };
   }

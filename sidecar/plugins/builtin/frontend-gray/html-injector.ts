@@ -4,7 +4,11 @@ import type { TokenizerCallbacks } from 'htmlparser2';
 /** HTML to add, in the order of its places in a page. */
 export type Snippets = [headFirst: string, headLast: string, bodyFirst: string, bodyLast: string];
 
-const [HEAD_FIRST, HEAD_LAST, BODY_FIRST, BODY_LAST] = [1, 2, 3, 4];
+// Each place is named by how many snippets are in the page once it has been passed.
+const HEAD_FIRST = 1;
+const HEAD_LAST = 2;
+const BODY_FIRST = 3;
+const BODY_LAST = 4;
 const IN_HEAD = new Set(['base', 'link', 'meta', 'noscript', 'script', 'style', 'template', 'title']);
 /** What is inside these says nothing of where the head ends. */
 const OPAQUE = new Set(['noscript', 'template', 'script', 'style', 'title']);
@@ -33,9 +37,17 @@ export class HtmlInjector {
       onopentagend: (end) => this.opened(end + 1),
       onselfclosingtag: (end) => this.opened(end + 1),
       onclosetag: (start, end) => this.closing(this.name(start, end), start - 2),
-      ...{ onattribdata: ignore, onattribentity: ignore, onattribend: ignore, onattribname: ignore, oncdata: ignore },
-      ...{ oncomment: ignore, ondeclaration: ignore, onend: ignore, onprocessinginstruction: ignore },
-      ...{ ontext: ignore, ontextentity: ignore },
+      onattribdata: ignore,
+      onattribentity: ignore,
+      onattribend: ignore,
+      onattribname: ignore,
+      oncdata: ignore,
+      oncomment: ignore,
+      ondeclaration: ignore,
+      onend: ignore,
+      onprocessinginstruction: ignore,
+      ontext: ignore,
+      ontextentity: ignore,
     };
     this.tokenizer = new Tokenizer({ decodeEntities: false }, callbacks);
   }
@@ -68,20 +80,28 @@ export class HtmlInjector {
   private opening(name: string, at: number): void {
     this.tag = name;
     if (this.opaqueDepth > 0 || name === 'html' || name === 'head' || at < this.offset) return;
-    this.place(IN_HEAD.has(name) ? HEAD_FIRST : name === 'body' ? HEAD_LAST : BODY_FIRST, at);
+    if (IN_HEAD.has(name)) this.place(HEAD_FIRST, at);
+    else if (name === 'body') this.place(HEAD_LAST, at);
+    else this.place(BODY_FIRST, at);
   }
 
   private opened(after: number): void {
-    if (OPAQUE.has(this.tag)) this.opaqueDepth += this.placed < BODY_FIRST ? 1 : 0;
-    else if (this.opaqueDepth > 0) return;
-    else if (this.tag === 'head') this.place(HEAD_FIRST, after);
+    if (OPAQUE.has(this.tag)) {
+      if (this.placed < BODY_FIRST) this.opaqueDepth++;
+      return;
+    }
+    if (this.opaqueDepth > 0) return;
+    if (this.tag === 'head') this.place(HEAD_FIRST, after);
     else if (this.tag === 'body') this.place(BODY_FIRST, after);
   }
 
   private closing(name: string, at: number): void {
-    if (OPAQUE.has(name)) this.opaqueDepth = Math.max(this.opaqueDepth - 1, 0);
-    else if (this.opaqueDepth > 0 || at < this.offset) return;
-    else if (name === 'head') this.place(HEAD_LAST, at);
+    if (OPAQUE.has(name)) {
+      this.opaqueDepth = Math.max(this.opaqueDepth - 1, 0);
+      return;
+    }
+    if (this.opaqueDepth > 0 || at < this.offset) return;
+    if (name === 'head') this.place(HEAD_LAST, at);
     else if (name === 'body' || name === 'html') this.place(BODY_LAST, at);
   }
 

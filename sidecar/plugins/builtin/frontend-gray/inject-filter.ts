@@ -1,11 +1,6 @@
 import { pipeline, Transform } from 'node:stream';
-import { fail, Failure } from '../../../proxy/failure.js';
-import type { Headers } from '../../../proxy/headers.js';
-import type { ResponseHead, Source } from '../../../proxy/message.js';
-import { ResponseFilter } from '../../../proxy/response-filter.js';
-import type { Flow } from '../../../routing/flow.js';
-import { codingOf } from '../../kit/content-coding.js';
-import { received } from '../../kit/received.js';
+import { codingOf, fail, Failure, received, ResponseFilter } from '../../kit/index.js';
+import type { Flow, Headers, ResponseHead, Source } from '../../kit/index.js';
 import { HtmlInjector } from './html-injector.js';
 import type { Snippets } from './html-injector.js';
 
@@ -34,9 +29,11 @@ export class InjectFilter extends ResponseFilter {
 
   override start(head: ResponseHead, source?: Source): void {
     const coding = isEditable(head) ? codingOf(head.headers.get('content-encoding')) : undefined;
-    if (coding)
-      for (const name of ['content-length', 'content-md5', 'content-digest', 'accept-ranges'])
+    if (coding) {
+      for (const name of ['content-length', 'content-md5', 'content-digest', 'accept-ranges']) {
         head.headers.delete(name);
+      }
+    }
     const injector = coding && received(this.flow).method !== 'HEAD' ? new HtmlInjector(this.snippets) : undefined;
     this.injector = injector;
     if (!injector || !coding || coding === 'identity') {
@@ -44,18 +41,24 @@ export class InjectFilter extends ResponseFilter {
       return;
     }
 
-    const decoder = (this.decoder = coding.decoder().on('drain', () => source?.resume()));
+    const decoder = coding.decoder().on('drain', () => source?.resume());
+    this.decoder = decoder;
     const editor = new Transform({
       transform: (chunk: Buffer, _, done) => done(null, injector.write(chunk)),
       flush: (done) => done(null, injector.end()),
     });
     const encoder = pipeline(decoder, editor, coding.encoder(), (error) => {
-      if (error)
+      if (error) {
         fail(this.exchange, new Failure(502, 'upstream-malformed', `cannot decompress the page: ${error.message}`));
+      }
     });
     this.exchange.onDone(() => decoder.destroy());
     this.next.start(head, { resume: () => encoder.resume() });
-    encoder.on('data', (chunk: Buffer) => this.guarded(() => this.next.write(chunk) || encoder.pause()));
+    encoder.on('data', (chunk: Buffer) =>
+      this.guarded(() => {
+        if (!this.next.write(chunk)) encoder.pause();
+      }),
+    );
     encoder.on('end', () => this.guarded(() => this.next.end(this.trailers)));
   }
 

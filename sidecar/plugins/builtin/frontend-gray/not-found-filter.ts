@@ -1,10 +1,6 @@
-import { fail, reply } from '../../../proxy/failure.js';
-import type { Headers } from '../../../proxy/headers.js';
-import type { ResponseHead, Source } from '../../../proxy/message.js';
-import { ResponseFilter } from '../../../proxy/response-filter.js';
-import type { Flow, Handler } from '../../../routing/flow.js';
-import { servedAs } from '../../kit/cache/partition.js';
-import { subrequest } from '../../kit/subrequest.js';
+import { fail, reply, ResponseFilter, subrequest } from '../../kit/index.js';
+import type { Flow, Handler, Headers, ResponseHead, Source } from '../../kit/index.js';
+import { servedAs } from '../../kit/cache/index.js';
 
 const MAX_PAGE_BYTES = 4 << 20;
 

@@ -1,10 +1,6 @@
-import { pathOf } from '../../../../core/request-values.js';
-import { HeadFilter } from '../../../proxy/response-filter.js';
-import { Slot } from '../../../routing/flow.js';
-import type { Flow } from '../../../routing/flow.js';
-import { servedAs } from '../../kit/cache/partition.js';
-import { offerReadableCodings } from '../../kit/content-coding.js';
-import { definePlugin } from '../../kit/plugin.js';
+import { definePlugin, HeadFilter, offerReadableCodings, pathOf, Slot } from '../../kit/index.js';
+import type { Flow } from '../../kit/index.js';
+import { servedAs } from '../../kit/cache/index.js';
 import { keepFromSharedCaches, limitConditions } from './cache-headers.js';
 import { Chooser, VISITOR_COOKIE } from './chooser.js';
 import type { Choice } from './chooser.js';
@@ -77,10 +73,12 @@ export const plugin = definePlugin({
         new HeadFilter(exchange, (head) => {
           keepFromSharedCaches(head.headers, kind, version, vary);
           const attributes = `Path=/; HttpOnly; SameSite=Lax${exchange.peer.tls ? '; Secure' : ''}`;
-          if (newVisitor)
+          if (newVisitor) {
             head.headers.append('Set-Cookie', `${VISITOR_COOKIE}=${newVisitor}; Max-Age=${YEAR}; ${attributes}`);
-          if (kind === 'load' && isShown(head))
+          }
+          if (kind === 'load' && isShown(head)) {
             head.headers.append('Set-Cookie', `${chooser.versionCookie}=${version}; ${attributes}`);
+          }
         });
 
         if (kind === 'load' || kind === 'frame') {

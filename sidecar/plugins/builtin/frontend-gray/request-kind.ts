@@ -1,5 +1,5 @@
-import { hasPathPrefix, pathOf } from '../../../../core/request-values.js';
-import type { RequestHead } from '../../../proxy/message.js';
+import { hasPathPrefix, pathOf } from '../../kit/index.js';
+import type { RequestHead } from '../../kit/index.js';
 
 /**
  * - `load`: a full page load, at which the version is chosen anew.
@@ -30,9 +30,9 @@ export function kindOf(request: RequestHead, skipped: readonly string[], pages: 
   if (request.upgrade !== undefined || skipped.some((prefix) => hasPathPrefix(path, prefix))) return 'call';
   if (method !== 'GET' && method !== 'HEAD') {
     // The answer to a form is a new page.
-    return method === 'POST' && /^text\/html\b/i.test(headers.get('accept') ?? '') && isNavigation(request)
-      ? 'load'
-      : 'call';
+    const submitsForm =
+      method === 'POST' && /^text\/html\b/i.test(headers.get('accept') ?? '') && isNavigation(request);
+    return submitsForm ? 'load' : 'call';
   }
   if (ASSET.test(path)) return 'file';
   if (isNavigation(request)) return headers.get('sec-purpose') === 'prefetch' ? 'frame' : 'load';

@@ -1,10 +1,9 @@
-import { hasPathPrefix, pathOf } from '../../../../core/request-values.js';
-import { Failure } from '../../../proxy/failure.js';
+import { Failure, hasPathPrefix, pathOf } from '../../kit/index.js';
 import type { RequestKind } from './request-kind.js';
 import type { FrontendGrayConfig } from './schema.js';
 
 /** `..` as a segment, in any spelling that a server might take for it. */
-const CLIMB = /(?:^|\/|\\|%2f|%5c)(?:\.|%2e){2}(?:$|\/|\\|;|%2f|%5c)/i;
+const TRAVERSAL = /(?:^|\/|\\|%2f|%5c)(?:\.|%2e){2}(?:$|\/|\\|;|%2f|%5c)/i;
 
 const longestFirst = (routing: Record<string, string>) =>
   Object.entries(routing).sort(([a], [b]) => b.length - a.length);
@@ -34,7 +33,7 @@ export class Rewrite {
 
     const [prefix, folder] = this.files.find(([start]) => hasPathPrefix(path, start)) ?? [];
     if (prefix === undefined || folder === undefined) return target;
-    if (CLIMB.test(path)) throw new Failure(400, 'bad-path', "the path leads out of its version's folder");
+    if (TRAVERSAL.test(path)) throw new Failure(400, 'bad-path', "the path leads out of its version's folder");
     return unslashed(withVersion(folder, version)) + (path.slice(unslashed(prefix).length) || '/') + query;
   }
 }

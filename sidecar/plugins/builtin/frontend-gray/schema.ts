@@ -1,8 +1,5 @@
 import { z } from 'zod';
-import { isMapping, quoted } from '../../../../core/schema/field-problem.js';
-import { tagName } from '../../../../core/lanes/resources.js';
-import { acrossFields, percentage, textLike } from '../../../../core/schema/field-schemas.js';
-import { didYouMean } from '../../../../core/schema/likely-word.js';
+import { acrossFields, didYouMean, isMapping, percentage, quoted, tagName, textLike } from '../../kit/index.js';
 
 const key = textLike(/^[!#$%&'*+.^_`|~\w-]+$/, 'the name of a cookie or a header');
 /** It goes into paths, headers, cookies and pages as it is. */

@@ -1,8 +1,7 @@
 import { Kind, OperationTypeNode, parse } from 'graphql/language/index.js';
 import { stripIgnoredCharacters } from 'graphql/utilities/stripIgnoredCharacters.js';
-import { isMapping } from '../../../../core/schema/field-problem.js';
-import { pathOf } from '../../../../core/request-values.js';
-import type { RequestHead } from '../../../proxy/message.js';
+import { isMapping, pathOf } from '../../kit/index.js';
+import type { RequestHead } from '../../kit/index.js';
 
 const MAX_TOKENS = 20_000;
 const PARAMETERS = ['query', 'variables', 'operationName', 'extensions'];
@@ -76,7 +75,7 @@ export function readOperation(request: RequestHead, body: Buffer): Operation | u
       parameters: queryString.split('&').filter((pair) => pair !== '' && !PARAMETERS.includes(pair.split('=')[0]!)),
     };
   } catch {
-    // The server has the better words for what is wrong with it.
+    // The request passes uncached, and the GraphQL server tells the client what is wrong with it.
     return undefined;
   }
 }

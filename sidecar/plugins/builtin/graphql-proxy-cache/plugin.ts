@@ -1,18 +1,19 @@
 import { z } from 'zod';
-import { isMapping } from '../../../../core/schema/field-problem.js';
-import { hostOf, pathOf } from '../../../../core/request-values.js';
-import { Headers } from '../../../proxy/headers.js';
-import type { Flow } from '../../../routing/flow.js';
-import { Cache } from '../../kit/cache/cache.js';
-import { digest } from '../../kit/cache/entry.js';
-import type { EntryHead } from '../../kit/cache/entry.js';
-import { cacheFields, zoneSuitsStrategy } from '../../kit/cache/fields.js';
-import { partitionOf, routeIdOf } from '../../kit/cache/partition.js';
-import { codingOf, offerReadableCodings } from '../../kit/content-coding.js';
-import { peekBody } from '../../kit/peek-body.js';
-import { definePlugin } from '../../kit/plugin.js';
-import { received } from '../../kit/received.js';
-import { askerOf } from './asker.js';
+import {
+  codingOf,
+  definePlugin,
+  Headers,
+  hostOf,
+  isMapping,
+  offerReadableCodings,
+  pathOf,
+  peekBody,
+  received,
+} from '../../kit/index.js';
+import type { Flow } from '../../kit/index.js';
+import { Cache, cacheFields, digest, partitionOf, routeIdOf, zoneSuitsStrategy } from '../../kit/cache/index.js';
+import type { EntryHead } from '../../kit/cache/index.js';
+import { callerIdentity } from './caller-identity.js';
 import { readOperation } from './operation.js';
 
 const MAX_REQUEST_BYTES = 1 << 20;
@@ -42,7 +43,8 @@ function isSuccess({ headers }: EntryHead, body: Buffer): boolean {
       (coding === 'identity' ? body : coding.decode(body, MAX_DECODED_BYTES)).toString(),
     );
     if (!isMapping(result)) return false;
-    return Array.isArray(result.errors) ? result.errors.length === 0 : (result.errors ?? undefined) === undefined;
+    const errors = result.errors ?? [];
+    return Array.isArray(errors) && errors.length === 0;
   } catch {
     return false;
   }
@@ -86,7 +88,7 @@ export const plugin = definePlugin({
             flow,
             context.namespace,
             context.name,
-            askerOf(exchange, ignored),
+            callerIdentity(exchange, ignored),
             operation.parameters,
           ),
           accepts: isSuccess,

@@ -1,5 +1,5 @@
-import { logger } from '../../kit/logging/logger.js';
-import { definePlugin } from '../../kit/plugin.js';
+import { definePlugin } from '../../kit/index.js';
+import { logger } from '../../kit/logging/index.js';
 import { schema } from './schema.js';
 import { setting } from './settings.js';
 

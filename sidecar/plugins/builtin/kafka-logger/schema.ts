@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { acrossFields, textLike } from '../../../../core/schema/field-schemas.js';
-import { credential } from '../../kit/credential.js';
-import { loggerFields, seconds, trustedCertificates } from '../../kit/logging/fields.js';
+import { acrossFields, credential, textLike } from '../../kit/index.js';
+import { loggerFields, seconds, trustedCertificates } from '../../kit/logging/index.js';
 
 const host = textLike(
   /^(?:[\w.-]+|\[?[0-9A-Fa-f]*:[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*\]?)$/,

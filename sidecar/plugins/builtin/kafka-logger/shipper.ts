@@ -4,9 +4,9 @@ import type { Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import kafkajs from 'kafkajs';
 import type { Producer, SASLOptions } from 'kafkajs';
-import { formatAddress } from '../../../../core/address.js';
-import { stopIdleTimer } from '../../../../core/kafka-idle-timer.js';
-import type { Shipper } from '../../kit/logging/batcher.js';
+import { formatAddress } from '../../kit/index.js';
+import { stopIdleTimer } from '../../kit/logging/index.js';
+import type { Shipper } from '../../kit/logging/index.js';
 import type { KafkaLoggerConfig } from './schema.js';
 
 stopIdleTimer(createRequire(import.meta.url)('kafkajs/src/network/requestQueue/index.js'));
@@ -29,7 +29,7 @@ export function kafkaShipper(config: KafkaLoggerConfig): Shipper {
   const sockets = new Set<Socket>();
   let closed = false;
 
-  // kafkajs cuts an address at its first colon, so an IPv6 one reaches it with stand-ins.
+  // kafkajs cuts an address at its first colon, so it gets an IPv6 one with `~` for each colon.
   const disguised = brokers.map(({ host, port }) => formatAddress({ host: host.replaceAll(':', '~'), port }));
   const kafka = new kafkajs.Kafka({
     clientId: 'lanemesh',
@@ -56,7 +56,7 @@ export function kafkaShipper(config: KafkaLoggerConfig): Shipper {
   });
 
   let producer: Producer | undefined;
-  /** A disconnection waits for answers, which a broker that hangs would never give. */
+  /** Destroys the sockets too: kafkajs's own `disconnect` waits for answers, which a hung broker never gives. */
   const disconnect = () => {
     producer?.disconnect().catch(() => undefined);
     producer = undefined;
@@ -74,11 +74,13 @@ export function kafkaShipper(config: KafkaLoggerConfig): Shipper {
         headers: { lane, ...(traceId && { trace_id: traceId }) },
       }));
       try {
-        const current = (producer ??= kafka.producer({
+        producer ??= kafka.producer({
           createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
           metadataMaxAge: config.meta_refresh_interval * 1000,
           retry: { retries: 1 },
-        }));
+        });
+        // A `close` meanwhile clears the variable.
+        const current = producer;
         await current.connect();
         await current.send({ topic: config.kafka_topic, acks: config.required_acks, timeout, messages });
       } catch (error) {

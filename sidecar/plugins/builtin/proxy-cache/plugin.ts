@@ -1,20 +1,21 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { isGrpc } from '../../../proxy/message.js';
-import { HeadFilter } from '../../../proxy/response-filter.js';
-import type { Flow, Handler } from '../../../routing/flow.js';
-import { Cache } from '../../kit/cache/cache.js';
-import { digest } from '../../kit/cache/entry.js';
-import { cacheFields, zoneSuitsStrategy } from '../../kit/cache/fields.js';
-import { directives } from '../../kit/cache/freshness.js';
-import { partitionOf, routeIdOf } from '../../kit/cache/partition.js';
-import { peekBody } from '../../kit/peek-body.js';
-import { definePlugin } from '../../kit/plugin.js';
-import { template } from '../../kit/template.js';
-import type { Template } from '../../kit/template.js';
+import { compiledBy, definePlugin, HeadFilter, isGrpc, peekBody, Template } from '../../kit/index.js';
+import type { Flow, Handler } from '../../kit/index.js';
+import {
+  Cache,
+  cacheDirectives,
+  cacheFields,
+  digest,
+  partitionOf,
+  routeIdOf,
+  zoneSuitsStrategy,
+} from '../../kit/cache/index.js';
 
 const MAX_POST_BYTES = 1 << 20;
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE'];
+
+const template = z.string().transform(compiledBy((source) => new Template(source)));
 
 const schema = z
   .strictObject({
@@ -58,7 +59,7 @@ const schema = z
 const anySet = (templates: Template[], flow: Flow) => templates.some((each) => !['', '0'].includes(each.text(flow)));
 
 function requestDirectives({ exchange: { request } }: Flow): Map<string, string> {
-  const found = directives(request.headers);
+  const found = cacheDirectives(request.headers);
   if (found.size === 0 && /\bno-cache\b/i.test(request.headers.get('pragma') ?? '')) found.set('no-cache', '');
   return found;
 }
@@ -71,7 +72,8 @@ export const plugin = definePlugin({
       hideHeaders: config.hide_cache_headers,
       ...(config.cache_control && { defaultTtl: undefined, errorTtl: undefined, maxTtl: Infinity }),
     });
-    // What was kept under other rules must not be served under these.
+    // The config is part of every key, so that a response stored under other rules is not served under these. Disk
+    // entries hold this digest: a change to the parsed config's shape, `Template` included, makes them all miss.
     const owner = digest(context.namespace, context.name, config);
     const keyHasUser = config.cache_key.some(({ names }) => names.some((name) => /^http_authorization$/i.test(name)));
     const groupOf = (flow: Flow) =>
@@ -101,7 +103,9 @@ export const plugin = definePlugin({
       // RFC 9111, section 4.4: a change that succeeded makes what is kept of its target stale.
       if (config.cache_control && !SAFE_METHODS.includes(flow.exchange.request.method)) {
         const group = groupOf(flow);
-        new HeadFilter(flow.exchange, ({ status }) => void (status < 400 && cache.forget(group).catch(() => false)));
+        new HeadFilter(flow.exchange, ({ status }) => {
+          if (status < 400) cache.invalidate(group).catch(() => undefined);
+        });
       }
       next(flow);
     };

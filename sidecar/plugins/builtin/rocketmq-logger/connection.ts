@@ -1,8 +1,7 @@
 import { connect, isIP } from 'node:net';
 import type { Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import { parseAddress } from '../../../../core/address.js';
-import { messageOf } from '../../../../core/log.js';
+import { messageOf, parseAddress } from '../../kit/index.js';
 import { encodeFrame, FrameReader, signed } from './frames.js';
 import type { Command, Login } from './frames.js';
 
@@ -12,7 +11,7 @@ export interface ConnectionOptions {
   login: Login | undefined;
 }
 
-/** One connection to a name server or a broker. Its first failure is its end. */
+/** One connection to a name server or a broker. It is closed at its first failure. */
 export class Connection {
   failure: Error | undefined;
 
@@ -37,7 +36,9 @@ export class Connection {
     });
     this.socket.on('data', (chunk: Buffer) => {
       try {
-        for (const command of reader.read(chunk)) if (command.isResponse) this.waiting.get(command.opaque)?.(command);
+        for (const command of reader.read(chunk)) {
+          if (command.isResponse) this.waiting.get(command.opaque)?.(command);
+        }
       } catch (error) {
         this.end(error);
       }
@@ -47,7 +48,8 @@ export class Connection {
   ask(code: number, given: Record<string, string>, body: Buffer = Buffer.alloc(0)): Promise<Command> {
     if (this.failure) return Promise.reject(this.failure);
     const { login, timeoutMs } = this.options;
-    const opaque = (this.lastOpaque = (this.lastOpaque + 1) % 2 ** 31);
+    const opaque = (this.lastOpaque + 1) % 2 ** 31;
+    this.lastOpaque = opaque;
     const fields = login ? signed(given, body, login) : given;
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => this.end(`no answer in ${timeoutMs} ms`), timeoutMs);

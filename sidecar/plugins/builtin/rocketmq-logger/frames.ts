@@ -1,7 +1,7 @@
 // RocketMQ's remoting protocol. A frame is its length (4 bytes), the serializer (1 byte; 0 is JSON), the header's
 // length (3 bytes), the header and the body.
 import { createHmac } from 'node:crypto';
-import { isMapping } from '../../../../core/schema/field-problem.js';
+import { isMapping } from '../../kit/index.js';
 
 export interface Command {
   /** What is asked or, in a response, how it went: 0 is success. */

@@ -1,12 +1,6 @@
 import { z } from 'zod';
-import { parseAddress } from '../../../../core/address.js';
-import { quoted } from '../../../../core/schema/field-problem.js';
-import { textLike } from '../../../../core/schema/field-schemas.js';
-import { UserError } from '../../../../core/user-error.js';
-import { credential } from '../../kit/credential.js';
-import { loggerFields, trustedCertificates } from '../../kit/logging/fields.js';
-import { logger } from '../../kit/logging/logger.js';
-import { definePlugin } from '../../kit/plugin.js';
+import { credential, definePlugin, parseAddress, quoted, textLike, UserError } from '../../kit/index.js';
+import { logger, loggerFields, trustedCertificates } from '../../kit/logging/index.js';
 import { Producer } from './producer.js';
 import { setting } from './settings.js';
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { PartialFailure } from '../../kit/logging/batcher.js';
-import type { LogEntry, Shipper } from '../../kit/logging/batcher.js';
+import { PartialFailure } from '../../kit/logging/index.js';
+import type { LogEntry, Shipper } from '../../kit/logging/index.js';
 import { Connection } from './connection.js';
 import type { ConnectionOptions } from './connection.js';
 import { queuesIn } from './topic-brokers.js';
@@ -25,7 +25,7 @@ const ROUTE_MAX_AGE_MS = 30_000;
 
 /** Finds a topic's brokers through the name servers, and sends each entry as a message, to the queues in turn. */
 export class Producer implements Shipper {
-  /** They are sent without waiting for each other, and a broker sheds what waits in its queue too long. */
+  /** Few, because a batch's messages are all sent at once, and a broker drops those that wait too long in its queue. */
   readonly maxEntries = 32;
   readonly maxBytes = 4 << 20;
   readonly lingerMs = 0;
@@ -35,8 +35,8 @@ export class Producer implements Shipper {
   private routedAt = -Infinity;
   private nameServer = 0;
   private turn = 0;
-  /** Brokers that failed since the route was last refreshed on time. A name server takes a while to miss them. */
-  private readonly suspects = new Set<string>();
+  /** Brokers that failed since the route was last refreshed on time. Name servers still list them for a while. */
+  private readonly failedBrokers = new Set<string>();
   private closed = false;
 
   constructor(private readonly options: ProducerOptions) {}
@@ -46,15 +46,15 @@ export class Producer implements Shipper {
     let left = entries;
     let cause: unknown;
     do {
-      const sound = this.queues.filter(({ address }) => !this.suspects.has(address));
-      const queues = sound.length > 0 ? sound : this.queues;
+      const healthy = this.queues.filter(({ address }) => !this.failedBrokers.has(address));
+      const queues = healthy.length > 0 ? healthy : this.queues;
       const results = await Promise.allSettled(
         left.map((entry) => this.sendOne(entry, queues[this.turn++ % queues.length]!)),
       );
       left = left.filter((_, i) => results[i]!.status === 'rejected');
       if (left.length === 0) return;
       cause = results.find((result) => result.status === 'rejected')?.reason;
-    } while (this.queues.some(({ address }) => !this.suspects.has(address)));
+    } while (this.queues.some(({ address }) => !this.failedBrokers.has(address)));
     this.routedAt = -Infinity;
     throw new PartialFailure(left, cause);
   }
@@ -84,7 +84,7 @@ export class Producer implements Shipper {
       const { code, remark } = await this.connection(queue.address).ask(SEND_MESSAGE, fields, value);
       if (!STORED.includes(code)) throw new Error(`${queue.brokerName} answered ${code}: ${remark.slice(0, 300)}`);
     } catch (error) {
-      this.suspects.add(queue.address);
+      this.failedBrokers.add(queue.address);
       throw error;
     }
   }
@@ -94,17 +94,18 @@ export class Producer implements Shipper {
     if (performance.now() - this.routedAt < ROUTE_MAX_AGE_MS) return;
     const { nameServers } = this.options;
     let failure: unknown;
-    for (let tried = 0; tried < nameServers.length; tried++, this.nameServer++) {
+    for (let tried = 0; tried < nameServers.length; tried++) {
       try {
         this.queues = await this.routeFrom(nameServers[this.nameServer % nameServers.length]!);
         break;
       } catch (error) {
         failure = error;
+        this.nameServer++;
       }
     }
     if (this.queues.length === 0) throw failure;
     this.routedAt = performance.now();
-    this.suspects.clear();
+    this.failedBrokers.clear();
   }
 
   private async routeFrom(nameServer: string): Promise<Queue[]> {

@@ -1,3 +1,3 @@
-import { loggerSetting } from '../../kit/logging/metadata.js';
+import { loggerSetting } from '../../kit/index.js';
 
 export const setting = loggerSetting('rocketmq-logger');

@@ -21,6 +21,11 @@ export class InvalidRequest extends Failure {
   }
 }
 
+function errorTypeOf(status: number): string {
+  if (status >= 500) return 'server_error';
+  return status === 429 ? 'rate_limit_error' : 'invalid_request_error';
+}
+
 /** `fail`, with the body in OpenAI's error shape so that its clients show the message. */
 export function failAsOpenAi(exchange: Exchange, error: unknown): void {
   if (!(error instanceof Failure) || exchange.sent || exchange.outcome || exchange.failure) {
@@ -28,7 +33,7 @@ export function failAsOpenAi(exchange: Exchange, error: unknown): void {
     return;
   }
   const { status, reason, message } = error;
-  const type = status >= 500 ? 'server_error' : status === 429 ? 'rate_limit_error' : 'invalid_request_error';
+  const type = errorTypeOf(status);
   const param = error instanceof InvalidRequest ? error.param : null;
   replyWithFailure(exchange, error, { error: { message, type, param, code: reason.replaceAll('-', '_') } });
 }
@@ -62,8 +67,9 @@ function checkEach(list: unknown, at: string, check: (item: JsonObject, at: stri
 }
 
 function checkString(holder: unknown, key: string, at: string): void {
-  if (!isObject(holder) || typeof holder[key] !== 'string')
+  if (!isObject(holder) || typeof holder[key] !== 'string') {
     throw new InvalidRequest(`${at}.${key}`, 'must be a string');
+  }
 }
 
 function checkMessage(message: JsonObject, at: string): void {
@@ -100,7 +106,8 @@ export async function readChatRequest(exchange: Exchange): Promise<ChatRequest> 
   checkEach(request.messages, 'messages', checkMessage);
   const chat = request as ChatRequest;
   if (chat.messages.length === 0) throw new InvalidRequest('messages', 'must hold at least one message');
-  if (!absent(chat.stream) && typeof chat.stream !== 'boolean')
+  if (!absent(chat.stream) && typeof chat.stream !== 'boolean') {
     throw new InvalidRequest('stream', 'must be true or false');
+  }
   return chat;
 }

@@ -44,7 +44,8 @@ export class Decompression extends ResponseFilter {
     const name = head.headers.get('content-encoding');
     const coding = codingOf(name);
     const readable = responseHasBody(exchange.request.method, head.status) && this.wanted(head);
-    const stream = (this.stream = readable && coding !== 'identity' ? coding?.decoder() : undefined);
+    const stream = readable && coding !== 'identity' ? coding?.decoder() : undefined;
+    this.stream = stream;
     if (!stream) {
       next.start(head, source);
       return;
@@ -56,7 +57,11 @@ export class Decompression extends ResponseFilter {
         fail(exchange, error);
       }
     };
-    stream.on('data', (chunk: Buffer) => guarded(() => next.write(chunk) || stream.pause()));
+    stream.on('data', (chunk: Buffer) =>
+      guarded(() => {
+        if (!next.write(chunk)) stream.pause();
+      }),
+    );
     stream.on('end', () => guarded(() => next.end()));
     stream.on('drain', () => source?.resume());
     stream.on('error', () =>

@@ -41,15 +41,18 @@ export class EventParser {
   push(chunk: Buffer): StreamEvent[] {
     const text = this.decoder.write(chunk);
     if (!text) return [];
-    let from = (this.atStart && text[0] === '\ufeff') || (this.afterReturn && text[0] === '\n') ? 1 : 0;
+    const hasByteOrderMark = this.atStart && text[0] === '\ufeff';
+    const endsSplitLineBreak = this.afterReturn && text[0] === '\n';
+    let from = hasByteOrderMark || endsSplitLineBreak ? 1 : 0;
     this.atStart = false;
     this.afterReturn = text.endsWith('\r');
 
     const events: StreamEvent[] = [];
     const lineEnd = /\r\n?|\n/g;
     lineEnd.lastIndex = from;
-    for (let found; (found = lineEnd.exec(text)); from = lineEnd.lastIndex) {
+    for (let found = lineEnd.exec(text); found; found = lineEnd.exec(text)) {
       this.extendLine(text.slice(from, found.index));
+      from = lineEnd.lastIndex;
       if (this.line) this.takeLine();
       else events.push(...this.takeEvent());
     }
@@ -74,7 +77,8 @@ export class EventParser {
 
   private takeLine(): void {
     const { line } = this;
-    const event = (this.event ??= { data: undefined, fields: [] });
+    this.event ??= { data: undefined, fields: [] };
+    const { event } = this;
     this.line = '';
     if (line !== 'data' && !line.startsWith('data:')) {
       event.fields.push(line);

@@ -25,6 +25,8 @@ function child(name: string): Step {
   };
 }
 
+const named = (name: string): Step => (name === '*' ? childrenOf : child(name));
+
 function descendants(step: Step): Step {
   const walk: Step = (value) => step(value).concat(childrenOf(value).flatMap((place) => walk(valueAt(place))));
   return walk;
@@ -50,7 +52,8 @@ function bracketed(text: string, path: string): Step {
   if (filter) return where(filter[1] ?? filter[2]!, path);
   const slice = /^(-?\d+)?:(-?\d+)?$/.exec(text);
   if (slice) {
-    const [from, to] = [Number(slice[1] ?? 0), Number(slice[2] ?? Infinity)];
+    const from = Number(slice[1] ?? 0);
+    const to = Number(slice[2] ?? Infinity);
     return (value) => (Array.isArray(value) ? childrenOf(value).slice(from, to) : []);
   }
   const member = /\s*(?:'([^'\\]*)'|"([^"\\]*)"|(-?\d+))\s*(?:,|$)/gy;
@@ -68,7 +71,7 @@ export function compileSelector(path: string): (document: Place) => Place[] {
     const match = /^(?:(\.\.?)([^.[\]\s]+)|(\.\.)?\[((?:'[^']*'|"[^"]*"|[^\]'"])*)\])/.exec(rest);
     if (!match) throw unreadable(path, rest);
     const [whole, dots = match[3], name, , brackets = ''] = match;
-    const step = name === undefined ? bracketed(brackets.trim(), path) : name === '*' ? childrenOf : child(name);
+    const step = name === undefined ? bracketed(brackets.trim(), path) : named(name);
     steps.push(dots === '..' ? descendants(step) : step);
     rest = rest.slice(whole.length);
   }
@@ -108,7 +111,8 @@ function dotted(text: string, path: string): Reader {
     const step = part === '#' ? childrenOf : where(part.slice(2, -2), path);
     // After a dot, the path goes on in each element, up to a bar; from there on it reads the list of results.
     const [, inEach, inList] = /^(?:\.((?:\\.|"[^"]*"|[^|\\"])+))?(?:\|(.+))?$/.exec(text.slice(part.length)) ?? [];
-    const [each, list] = [dotted(inEach ?? '@this', path), dotted(inList ?? '@this', path)];
+    const each = dotted(inEach ?? '@this', path);
+    const list = dotted(inList ?? '@this', path);
     const results = (value: unknown) => step(value).map((place) => each(valueAt(place)));
     return (value) => (Array.isArray(value) ? list(results(value).filter((item) => item !== undefined)) : undefined);
   }

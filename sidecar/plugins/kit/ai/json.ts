@@ -41,7 +41,7 @@ function markLongIntegers(text: string): string | undefined {
   let marked = '';
   let copied = 0;
   let depth = 0;
-  for (let match; (match = token.exec(text));) {
+  for (let match = token.exec(text); match; match = token.exec(text)) {
     const [found] = match;
     if (found === '"') token.lastIndex = stringEnd(text, match.index);
     else if (found === '[' || found === '{') depth++;

@@ -1,6 +1,6 @@
 import { Slot } from '../../../routing/flow.js';
 
-/** What the plugins behind ai-statistics know about a request, and it could not tell from the response. */
+/** What later plugins tell ai-statistics about a request, because the response does not show it. */
 export interface ModelCall {
   /** Who answered, with its prices for a million tokens. */
   provider?: { name: string; model?: string; inputCost?: number; outputCost?: number };

@@ -10,13 +10,6 @@ export interface TextFilter {
 
 export const filterWhole = (filter: TextFilter, text: string): string => filter.push(text) + filter.flush();
 
-export function chainFilters(filters: TextFilter[]): TextFilter {
-  return {
-    push: (text) => filters.reduce((passed, filter) => filter.push(passed), text),
-    flush: () => filters.reduce((passed, filter) => filterWhole(filter, passed), ''),
-  };
-}
-
 /** Replaces the leftmost, longest words, and holds back only characters that could begin one. */
 export class WordReplacer implements TextFilter {
   private held = '';
@@ -45,11 +38,15 @@ export class WordReplacer implements TextFilter {
     for (let read = 0; read < text.length;) {
       state = matcher.step(state, text.charCodeAt(read++));
       const length = matcher.matched[state]!;
-      if (length > 0 && read - length <= start) [start, end] = [read - length, read];
+      if (length > 0 && read - length <= start) {
+        start = read - length;
+        end = read;
+      }
       const open = last && read === text.length ? 0 : matcher.open[state]!;
       if (read - open <= start) continue;
       passed += text.slice(copied, start) + this.replace(text.slice(start, end));
-      read = copied = end;
+      copied = end;
+      read = end;
       state = 0;
       start = Infinity;
     }

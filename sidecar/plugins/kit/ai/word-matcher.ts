@@ -14,7 +14,8 @@ export class WordMatcher {
     let growing = [...words].filter(Boolean).map((word) => ({ word, state: 0 }));
     for (let depth = 1; growing.length > 0; depth++) {
       for (const entry of growing) {
-        const state = (entry.state = this.extend(entry.state, entry.word.charCodeAt(depth - 1)));
+        const state = this.extend(entry.state, entry.word.charCodeAt(depth - 1));
+        entry.state = state;
         if (entry.word.length === depth) this.matched[state] = depth;
         else this.open[state] = depth;
       }

@@ -1,4 +1,4 @@
-// The way of a request through either cache.
+// The path of a request through proxy-cache or graphql-proxy-cache.
 import type { Readable } from 'node:stream';
 import { AddressRanges } from '../../../../core/address-ranges.js';
 import { Failure, reply } from '../../../proxy/failure.js';
@@ -16,11 +16,11 @@ import type { CacheConfig } from './fields.js';
 import type { Fill } from './fills.js';
 import { isDeclaredShared, isPersonal, isUnchanged, satisfies, varyOf } from './freshness.js';
 import type { Validators } from './freshness.js';
-import { Keeper } from './response-writer.js';
+import { CacheWriter } from './cache-writer.js';
 import { timesOf } from './policy.js';
 import type { Policy } from './policy.js';
 import { sendEntry } from './send-entry.js';
-import { setting } from './settings.js';
+import { cacheSetting } from './settings.js';
 import type { Zone } from './zone.js';
 import { openZone, purgeTopic } from './zones.js';
 
@@ -30,7 +30,7 @@ type Status = 'HIT' | 'MISS' | 'EXPIRED' | 'BYPASS';
 export interface Lookup {
   group: string;
   partition: string;
-  /** It has an Authorization that the key leaves out. */
+  /** The request has an Authorization that the key leaves out. */
   authorized?: boolean;
   /** Do not answer from the cache, but keep the response. */
   refresh?: boolean;
@@ -39,7 +39,7 @@ export interface Lookup {
   /** The request's Cache-Control, when that counts. */
   directives?: Map<string, string> | undefined;
   accepts?(head: EntryHead, body: Buffer): boolean;
-  /** For the client. */
+  /** Added to the client's response. */
   headers?: Record<string, string>;
 }
 
@@ -47,7 +47,7 @@ export interface CacheOptions extends Policy {
   hideHeaders: boolean;
 }
 
-/** How long a miss waits for another's response before it asks for itself. */
+/** How long a miss waits for another request to fill the cache, before it goes to the upstream itself. */
 const MAX_WAIT_MS = 15_000;
 const NO_DIRECTIVES = new Map<string, string>();
 
@@ -72,10 +72,15 @@ export class Cache {
 
   static async open(config: CacheConfig, context: PluginContext, options: Partial<CacheOptions>): Promise<Cache> {
     const zone = await openZone(context, config.cache_strategy, config.cache_zone);
-    const common = context.setting(setting).cache_ttl;
-    const [defaultTtl, maxTtl] =
-      config.cache_strategy === 'disk' ? [common, Infinity] : [config.cache_ttl, config.cache_ttl];
-    const defaults = { statuses: [200], defaultTtl, maxTtl, errorTtl: common, hideHeaders: false };
+    const processTtl = context.setting(cacheSetting).cache_ttl;
+    const onDisk = config.cache_strategy === 'disk';
+    const defaults: CacheOptions = {
+      statuses: [200],
+      defaultTtl: onDisk ? processTtl : config.cache_ttl,
+      maxTtl: onDisk ? Infinity : config.cache_ttl,
+      errorTtl: processTtl,
+      hideHeaders: false,
+    };
     return new Cache(zone, { ...defaults, ...options }, config, context);
   }
 
@@ -98,7 +103,7 @@ export class Cache {
         this.pass(flow, 'MISS', lookup);
         throw new Failure(504, 'not-cached', 'the cache has no response that this request would take');
       }
-      const status = lookup.refresh ? 'BYPASS' : entry || lookup.discard ? 'EXPIRED' : 'MISS';
+      const status = missStatus(lookup, entry);
       if (lookup.discard) {
         this.pass(flow, status, lookup);
         next(flow);
@@ -124,12 +129,14 @@ export class Cache {
   async purge(flow: Flow, group: string | undefined): Promise<void> {
     const client = clientAddress(flow);
     if (!this.purgers.has(client)) throw new Failure(403, 'forbidden', `${client} is not in the cache's purge_from`);
-    if (group === undefined || !(await this.forget(group)))
+    if (group === undefined || !(await this.invalidate(group))) {
       throw new Failure(404, 'not-cached', 'that is not in the cache');
+    }
     reply(flow.exchange, 200, new Headers());
   }
 
-  forget(group: string): Promise<boolean> {
+  /** Removes a group in every worker. Resolves to whether any had it. */
+  invalidate(group: string): Promise<boolean> {
     return this.workers.publish(purgeTopic(this.zone.name), group);
   }
 
@@ -156,19 +163,19 @@ export class Cache {
     const { group, partition, authorized = false } = lookup;
     const { method } = request;
     const validators = validatorsOf(flow);
-    // Later stages may change the request, and the next look-up will come before them.
+    // Later stages may change the headers. The variant must be that of the headers which the next look-up will see.
     const asked = request.headers.clone();
     const askedAt = Date.now();
 
-    // The cache needs the whole response, whatever this client has. That is a waste if it will not be kept.
-    if (!zone.fills.isPassed(key)) {
+    // Fetch the whole response even for a HEAD or a conditional request, unless it is known to be uncacheable.
+    if (!zone.fills.isHitForPass(key)) {
       for (const name of ['if-none-match', 'if-modified-since']) request.headers.delete(name);
       if (method === 'HEAD') request.method = 'GET';
     }
     const whole = request.method !== 'HEAD';
     exchange.onDone(() => (request.method = method));
 
-    new Keeper(exchange, {
+    new CacheWriter(exchange, {
       zone,
       fill: zone.fills.begin(group, key),
       describe(head) {
@@ -197,6 +204,12 @@ export class Cache {
     headers.delete('cache-control');
     headers.delete('expires');
   }
+}
+
+/** What APISIX reports for a request that the cache did not answer. */
+function missStatus({ refresh, discard }: Lookup, unusable: Entry | undefined): Status {
+  if (refresh) return 'BYPASS';
+  return unusable || discard ? 'EXPIRED' : 'MISS';
 }
 
 function validatorsOf({ exchange: { request } }: Flow): Validators {

@@ -30,9 +30,14 @@ export const cacheFields = {
 
 export type CacheConfig = z.output<z.ZodObject<typeof cacheFields>>;
 
-/** Other zones are known only to the process that runs the plugin. */
+const DEFAULT_ZONES = new Map<unknown, string>([
+  ['memory_cache', 'memory'],
+  ['disk_cache_one', 'disk'],
+]);
+
+/** Checks the two default zones. Others are known only to the process that runs the plugin. */
 export const zoneSuitsStrategy = acrossFields(({ cache_strategy, cache_zone }, refuse) => {
-  const kind = cache_zone === 'memory_cache' ? 'memory' : cache_zone === 'disk_cache_one' ? 'disk' : cache_strategy;
-  if (kind === cache_strategy) return;
-  refuse(`is a ${String(kind)} zone, so cache_strategy must be ${String(kind)}`, ['cache_zone']);
+  const kind = DEFAULT_ZONES.get(cache_zone);
+  if (kind === undefined || kind === cache_strategy) return;
+  refuse(`is a ${kind} zone, so cache_strategy must be ${kind}`, ['cache_zone']);
 });

@@ -5,7 +5,7 @@ import type { EntryHead } from './entry.js';
 const DIRECTIVE = /([^\s,="]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?/g;
 
 /** Of a directive that is given twice, the first stands. */
-export function directives(headers: Headers): Map<string, string> {
+export function cacheDirectives(headers: Headers): Map<string, string> {
   const found = new Map<string, string>();
   for (const [, name, inQuotes, bare] of (headers.get('cache-control') ?? '').matchAll(DIRECTIVE)) {
     if (!found.has(name!.toLowerCase())) found.set(name!.toLowerCase(), inQuotes ?? bare ?? '');
@@ -24,7 +24,7 @@ function httpDate(text: string | undefined): number {
 
 /** Section 4.2.1, in seconds. Undefined when the response gives none. */
 export function lifetimeOf(headers: Headers, now: number): number | undefined {
-  const given = directives(headers);
+  const given = cacheDirectives(headers);
   const maxAge = given.get('s-maxage') ?? given.get('max-age');
   if (maxAge !== undefined) return seconds(maxAge);
   const [expires] = headers.getAll('expires');
@@ -41,13 +41,13 @@ export function ageOnArrival(headers: Headers, askedAt: number, now: number): nu
 
 /** Whether the response is for one client alone, or for one use. */
 export function isPersonal(response: Headers): boolean {
-  const given = directives(response);
+  const given = cacheDirectives(response);
   return given.has('private') || given.has('no-store');
 }
 
 /** Section 3.5: whether it may be shared although its request had an Authorization. */
 export function isDeclaredShared(response: Headers): boolean {
-  const given = directives(response);
+  const given = cacheDirectives(response);
   return given.has('public') || given.has('s-maxage') || given.has('must-revalidate');
 }
 
@@ -65,7 +65,7 @@ export function satisfies(asked: Map<string, string>, head: EntryHead, stored: H
   if (now - head.bornAt >= (limit('max-age') ?? Infinity)) return false;
   if (head.expiresAt - now > (limit('min-fresh') ?? 0)) return true;
   if (!asked.has('max-stale') || asked.has('min-fresh')) return false;
-  const given = directives(stored);
+  const given = cacheDirectives(stored);
   if (['must-revalidate', 'proxy-revalidate', 's-maxage'].some((name) => given.has(name))) return false;
   return asked.get('max-stale') === '' || now - head.expiresAt <= limit('max-stale')!;
 }

@@ -1,5 +1,5 @@
 import type { ResponseHead } from '../../../proxy/message.js';
-import { ageOnArrival, directives, isDeclaredShared, isPersonal, lifetimeOf } from './freshness.js';
+import { ageOnArrival, cacheDirectives, isDeclaredShared, isPersonal, lifetimeOf } from './freshness.js';
 
 /** Which responses a plugin keeps, and for how long. */
 export interface Policy {
@@ -19,10 +19,12 @@ export function timesOf(
   { authorized, askedAt }: { authorized: boolean; askedAt: number },
 ): { bornAt: number; expiresAt: number } | undefined {
   const errorTtl = status === 502 || status === 504 ? policy.errorTtl : undefined;
-  if (errorTtl === undefined && (!policy.statuses.includes(status) || status === 206 || status === 304))
+  if (errorTtl === undefined && (!policy.statuses.includes(status) || status === 206 || status === 304)) {
     return undefined;
-  if (headers.get('set-cookie') !== undefined || isPersonal(headers) || directives(headers).has('no-cache'))
+  }
+  if (headers.get('set-cookie') !== undefined || isPersonal(headers) || cacheDirectives(headers).has('no-cache')) {
     return undefined;
+  }
   if (authorized && !isDeclaredShared(headers)) return undefined;
   if (/^text\/event-stream/i.test(headers.get('content-type') ?? '')) return undefined;
 

@@ -25,7 +25,11 @@ export function sendEntry(
     }
   };
   response.start(head, { resume: () => body.resume() });
-  body.on('data', (chunk: Buffer) => guarded(() => response.write(chunk) || body.pause()));
+  body.on('data', (chunk: Buffer) =>
+    guarded(() => {
+      if (!response.write(chunk)) body.pause();
+    }),
+  );
   body.on('end', () => guarded(() => response.end()));
   body.on('error', (error) => fail(exchange, error));
 }

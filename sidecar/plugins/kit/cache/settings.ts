@@ -70,7 +70,7 @@ const cacheSettings = z.strictObject({
     .describe('Replaces the two default zones.'),
 });
 
-export const setting = {
+export const cacheSetting = {
   section: 'apisix',
   key: 'proxy_cache',
   schema: cacheSettings.prefault({}).describe('For both caches.'),

@@ -23,8 +23,9 @@ async function isTaken(folder: string): Promise<boolean> {
 export async function makePrivateFolder(path: string): Promise<void> {
   await mkdir(path, { recursive: true, mode: 0o700 });
   const { uid } = await stat(path);
-  if (process.getuid && uid !== process.getuid())
+  if (process.getuid && uid !== process.getuid()) {
     throw new UserError(`the cache folder ${path} belongs to another user`);
+  }
 }
 
 /**
@@ -41,7 +42,11 @@ export class ZoneFolder {
     await mkdir(parent, { recursive: true });
     let path = '';
     await withLock(join(parent, '.lock'), async () => {
-      for (let slot = 0; await isTaken((path = join(parent, `${name}.${slot}`))); slot++);
+      let number = 0;
+      do {
+        path = join(parent, `${name}.${number}`);
+        number++;
+      } while (await isTaken(path));
       await makePrivateFolder(path);
       await writeFile(join(path, OWNER), `${process.pid} ${startOf(process.pid) ?? ''}`);
       heldHere.add(path);
@@ -52,8 +57,13 @@ export class ZoneFolder {
   /** A name that no other write has, so a file never changes under its reader. */
   newFile(): string {
     const name = randomUUID();
+    let folder = this.path;
     let at = 0;
-    return join(this.path, ...this.levels.map((length) => name.slice(at, (at += length))), name + ENDING);
+    for (const length of this.levels) {
+      folder = join(folder, name.slice(at, at + length));
+      at += length;
+    }
+    return join(folder, name + ENDING);
   }
 
   /** The entries that are there, oldest first. Drafts, damaged files and other formats are removed; nothing else is. */
@@ -61,7 +71,7 @@ export class ZoneFolder {
     const names = await readdir(this.path, { recursive: true });
     const entries: Entry[] = [];
     const read = async () => {
-      for (let name; (name = names.pop()) !== undefined;) {
+      for (let name = names.pop(); name !== undefined; name = names.pop()) {
         if (!name.endsWith(ENDING) && !name.endsWith(ENDING + DRAFT_ENDING)) continue;
         const file = join(this.path, name);
         const head = name.endsWith(ENDING) ? await readHead(file).catch(() => undefined) : undefined;

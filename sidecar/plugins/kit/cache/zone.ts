@@ -30,7 +30,7 @@ export class Zone {
   private closed = false;
   /** One file operation at a time: room is made before it is used, and the thread pool stays free for reads and DNS. */
   private diskWork: Promise<void> = Promise.resolve();
-  private complaint = '';
+  private lastLoggedError = '';
 
   constructor(
     private settings: ZoneSettings,
@@ -88,7 +88,8 @@ export class Zone {
     this.onDisk(async () => {
       try {
         if (!this.entries.has(entry)) return;
-        await writeEntry((entry.file = folder.newFile()), head, body);
+        entry.file = folder.newFile();
+        await writeEntry(entry.file, head, body);
         entry.body = undefined;
       } catch (error) {
         this.remove(entry);
@@ -115,7 +116,9 @@ export class Zone {
     const replaced = before.find((other) => other.head.variant === head.variant) ?? before.at(-MAX_VARIANTS);
     if (replaced) this.remove(replaced);
     const partitions = this.groups.get(head.group) ?? new Map<string, Entry[]>();
-    this.groups.set(head.group, partitions.set(head.partition, [...(partitions.get(head.partition) ?? []), entry]));
+    const variants = partitions.get(head.partition) ?? [];
+    partitions.set(head.partition, [...variants, entry]);
+    this.groups.set(head.group, partitions);
     this.entries.set(entry, cost);
     this.memoryBytes += cost.memory;
     this.diskBytes += cost.disk;
@@ -133,13 +136,14 @@ export class Zone {
     const partitions = this.groups.get(group)!;
     const rest = partitions.get(partition)!.filter((other) => other !== entry);
     if (rest.length > 0) partitions.set(partition, rest);
-    else if (partitions.delete(partition) && partitions.size === 0) this.groups.delete(group);
+    else partitions.delete(partition);
+    if (partitions.size === 0) this.groups.delete(group);
     this.unlink(entry);
   }
 
   /** Removes a group, and what is on its way into it. Resolves, once its files are gone, to whether it had entries. */
   async purge(group: string): Promise<boolean> {
-    this.fills.spoil(group);
+    this.fills.invalidate(group);
     const entries = [...(this.groups.get(group)?.values() ?? [])].flat();
     for (const entry of entries) this.remove(entry);
     if (entries.length > 0) await this.diskWork;
@@ -149,7 +153,9 @@ export class Zone {
   /** Removes purged groups from a zone that has served nothing yet: all groups, if their names were lost. */
   forget(groups: History): void {
     const gone = groups === 'overflowed' ? undefined : new Set(groups);
-    for (const entry of this.entries.keys()) if (gone?.has(entry.head.group) ?? true) this.remove(entry);
+    for (const entry of this.entries.keys()) {
+      if (!gone || gone.has(entry.head.group)) this.remove(entry);
+    }
   }
 
   async close(): Promise<void> {
@@ -173,8 +179,8 @@ export class Zone {
   private onDisk(work: () => Promise<void>): void {
     this.diskWork = this.diskWork.then(work).catch((error: unknown) => {
       const kind = (error as NodeJS.ErrnoException).code ?? messageOf(error);
-      if (kind !== this.complaint) log.error('cannot write to a cache zone', { zone: this.name, error });
-      this.complaint = kind;
+      if (kind !== this.lastLoggedError) log.error('cannot write to a cache zone', { zone: this.name, error });
+      this.lastLoggedError = kind;
     });
   }
 }

@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { UserError } from '../../../../core/user-error.js';
 import type { PluginContext } from '../plugin.js';
-import { setting } from './settings.js';
+import { cacheSetting } from './settings.js';
 import type { ZoneSettings } from './settings.js';
 import { makePrivateFolder, ZoneFolder } from './zone-folder.js';
 import { Zone } from './zone.js';
@@ -32,7 +32,7 @@ class Zones {
     );
   }
 
-  /** New limits apply to a zone that is open. A new place makes a new zone. */
+  /** New limits apply to a zone that is open. A new folder or strategy makes a new zone. */
   async open(settings: ZoneSettings): Promise<Zone> {
     const key = JSON.stringify([settings.name, strategyOf(settings), settings.disk_path]);
     let zone = this.zones.get(key);
@@ -40,7 +40,9 @@ class Zones {
       const folder = strategyOf(settings) === 'disk' ? await this.claim(settings) : undefined;
       zone = new Zone(settings, folder);
       for (const entry of (await folder?.scan()) ?? []) zone.add(entry);
-      for (const [other, { name }] of this.zones) if (name === settings.name) await this.drop(other);
+      for (const [other, { name }] of this.zones) {
+        if (name === settings.name) await this.drop(other);
+      }
       this.zones.set(key, zone);
       await this.followPurges(zone, folder !== undefined);
     }
@@ -81,7 +83,7 @@ class Zones {
 /** A Plugin names a zone. Only the operator's settings say where that is, and how large. */
 export function openZone(context: PluginContext, strategy: Strategy, named: string | undefined): Promise<Zone> {
   const name = named ?? (strategy === 'disk' ? 'disk_cache_one' : 'memory_cache');
-  const suitable = context.setting(setting).zones.filter((zone) => strategyOf(zone) === strategy);
+  const suitable = context.setting(cacheSetting).zones.filter((zone) => strategyOf(zone) === strategy);
   const settings = suitable.find((zone) => zone.name === name);
   if (!settings) {
     const others = suitable.map((zone) => zone.name).join(', ') || 'none';

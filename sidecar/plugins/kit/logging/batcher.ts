@@ -2,7 +2,7 @@ import { messageOf } from '../../../../core/log.js';
 
 export interface LogEntry {
   value: Buffer;
-  /** They travel beside the entry too, where its format has no place for them. */
+  /** Shippers send the lane and the trace as message headers too, since a format may leave them out. */
   lane: string;
   traceId: string | undefined;
 }
@@ -79,7 +79,7 @@ export class Batcher {
       this.queue.push(entry);
       this.pending++;
       this.pendingBytes += sizeOf(entry);
-      // A batch that may grow to the bounds would have entries dropped while the broker is idle.
+      // Send early when half full. Otherwise a large batch would reach the limits, and lose entries to an idle broker.
       const crowded = this.pending * 2 > options.maxPending || this.pendingBytes * 2 > MAX_PENDING_BYTES;
       if (crowded && this.lingering) this.wake?.();
       if (crowded || this.state === 'flushing' || this.queue.length - this.complete >= options.batchSize) {
@@ -107,7 +107,10 @@ export class Batcher {
   private giveUp(error?: unknown): void {
     this.state = 'closed';
     if (this.pending > 0) this.options.onDropped(this.pending, 'shutdown', error);
-    this.pending = this.pendingBytes = this.complete = this.queue.length = 0;
+    this.pending = 0;
+    this.pendingBytes = 0;
+    this.complete = 0;
+    this.queue.length = 0;
   }
 
   private seal(): void {
@@ -132,8 +135,11 @@ export class Batcher {
   private take(): LogEntry[] {
     const { maxEntries, maxBytes } = this.shipper;
     let count = 1;
-    for (let bytes = sizeOf(this.queue[0]!); count < Math.min(this.complete, maxEntries); count++) {
-      if ((bytes += sizeOf(this.queue[count]!)) > maxBytes) break;
+    let bytes = sizeOf(this.queue[0]!);
+    while (count < Math.min(this.complete, maxEntries)) {
+      bytes += sizeOf(this.queue[count]!);
+      if (bytes > maxBytes) break;
+      count++;
     }
     this.complete -= count;
     return this.queue.splice(0, count);
@@ -141,7 +147,8 @@ export class Batcher {
 
   private async deliver(taken: LogEntry[]): Promise<void> {
     const { options } = this;
-    for (let entries = taken, retries = options.retries; ; retries--) {
+    let entries = taken;
+    for (let retries = options.retries; ; retries--) {
       const lastChance = this.state === 'flushing';
       const { failed, error } = await this.attempt(entries);
       if (this.state === 'closed') return;

@@ -48,7 +48,7 @@ function mappingOf(pairs: Iterable<[string, string]>): Record<string, string | s
   return mapping;
 }
 
-function shown(headers: Headers, redaction: Redaction): [string, string][] {
+function redactedFields(headers: Headers, redaction: Redaction): [string, string][] {
   return [...headers].map(([name, value]) => [
     name.toLowerCase(),
     redaction.hides(name) ? REDACTED : headerText(value),
@@ -56,18 +56,18 @@ function shown(headers: Headers, redaction: Redaction): [string, string][] {
 }
 
 function requestFields(flow: Flow, { headers }: Observed, redaction: Redaction): [string, string][] {
-  const others = shown(headers, redaction).filter(([name]) => name !== 'host');
+  const others = redactedFields(headers, redaction).filter(([name]) => name !== 'host');
   return [['host', received(flow).authority], ...others];
 }
 
-function origin(flow: Flow, observed: Observed, redaction: Redaction): Buffer {
+function rawRequest(flow: Flow, observed: Observed, redaction: Redaction): Buffer {
   const { method, target } = received(flow);
   const fields = requestFields(flow, observed, redaction).map(([name, value]) => `${name}: ${value}\r\n`);
   const head = Buffer.from(`${method} ${target} ${serverProtocol(flow)}\r\n${fields.join('')}\r\n`);
   return observed.requestBody ? Buffer.concat([head, observed.requestBody]) : head;
 }
 
-function full(flow: Flow, observed: Observed, redaction: Redaction): object {
+function defaultEntry(flow: Flow, observed: Observed, redaction: Redaction): object {
   const { exchange } = flow;
   const { method, authority, target } = received(flow);
   const now = performance.now();
@@ -93,7 +93,7 @@ function full(flow: Flow, observed: Observed, redaction: Redaction): object {
     response: {
       // nginx's status for a client that left before the answer.
       status: exchange.sent?.status ?? 499,
-      headers: mappingOf(shown(exchange.sent?.headers ?? new Headers(), redaction)),
+      headers: mappingOf(redactedFields(exchange.sent?.headers ?? new Headers(), redaction)),
       size: responseSize(exchange),
       body: observed.responseBody?.toString(),
     },
@@ -101,7 +101,7 @@ function full(flow: Flow, observed: Observed, redaction: Redaction): object {
   };
 }
 
-function custom(
+function compileFormat(
   format: Record<string, unknown>,
   redaction: Redaction,
   names: string[],
@@ -109,7 +109,7 @@ function custom(
 ): (flow: Flow) => object {
   const fields = Object.entries(depth > MAX_DEPTH ? {} : format).map(
     ([key, value]): [string, (flow: Flow) => unknown] => {
-      if (isMapping(value)) return [key, custom(value, redaction, names, depth + 1)];
+      if (isMapping(value)) return [key, compileFormat(value, redaction, names, depth + 1)];
       if (typeof value !== 'string') return [key, () => value];
       const template = new Template(value, redaction.variable);
       names.push(...template.names);
@@ -122,13 +122,15 @@ function custom(
 export function entryFormat(config: LoggerConfig, logFormat: LoggerConfig['log_format']): EntryFormat {
   const redaction = new Redaction(config);
   const names: string[] = [];
-  if (config.meta_format === 'origin') return { names, render: (flow, observed) => origin(flow, observed, redaction) };
-  const chosen = logFormat && custom(logFormat, redaction, names);
+  if (config.meta_format === 'origin') {
+    return { names, render: (flow, observed) => rawRequest(flow, observed, redaction) };
+  }
+  const chosen = logFormat && compileFormat(logFormat, redaction, names);
   return {
     names,
     render(flow, observed) {
       const always = { route_id: flow.route?.ingress ?? '', lane: flow.lane || BASE, trace_id: traceIdOf(flow) };
-      const own = chosen ? chosen(flow) : full(flow, observed, redaction);
+      const own = chosen ? chosen(flow) : defaultEntry(flow, observed, redaction);
       return Buffer.from(JSON.stringify({ ...flow.logFields, ...always, ...own }));
     },
   };

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { expression } from '../expression.js';
-import { logFormat } from './metadata.js';
+import { expression } from './expression.js';
+import { logFormat } from './settings.js';
 
 const MAX_SECONDS = 86_400;
 

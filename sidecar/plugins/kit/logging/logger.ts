@@ -7,14 +7,14 @@ import { Batcher } from './batcher.js';
 import type { Shipper } from './batcher.js';
 import { entryFormat, traceIdOf } from './entry-format.js';
 import type { LoggerConfig } from './fields.js';
-import type { LoggerSetting } from './metadata.js';
+import type { LoggerSetting } from './settings.js';
 import { ResponseCapture } from './response-capture.js';
 
 const DEFAULT_MAX_PENDING = 50_000;
 const WARN_EVERY_MS = 10_000;
 const LABELS = ['namespace', 'plugin', 'name'];
 
-/** A batcher whose doings are counted. */
+/** A batcher with metrics for the entries that it sends, drops and holds. */
 function meteredBatcher(shipper: Shipper, config: LoggerConfig, context: PluginContext, maxPending: number) {
   const { metrics, namespace, name } = context;
   const labels = [namespace, name, config.name];
@@ -43,11 +43,16 @@ function meteredBatcher(shipper: Shipper, config: LoggerConfig, context: PluginC
     },
   });
 
-  const all = context.shared('log batchers', () => new Map<Batcher, string[]>()).set(batcher, labels);
+  const all = context.shared('log batchers', () => new Map<Batcher, string[]>());
+  all.set(batcher, labels);
   metrics.gauge('lanemesh_log_entries_pending', 'Log entries that wait to be sent.', LABELS, () => {
     // While a replaced plugin flushes, two batchers have the same labels.
     const sums = new Map<string, [string[], number]>();
-    for (const [{ pending }, own] of all) sums.set(own.join(), [own, (sums.get(own.join())?.[1] ?? 0) + pending]);
+    for (const [{ pending }, own] of all) {
+      const key = own.join();
+      const before = sums.get(key)?.[1] ?? 0;
+      sums.set(key, [own, before + pending]);
+    }
     return [...sums.values()];
   });
   return { batcher, close: () => batcher.close().finally(() => all.delete(batcher)) };
@@ -71,7 +76,8 @@ export function logger(
   const names = [format, requestCondition, responseCondition].flatMap((reader) => reader?.names ?? []);
   const addsRequest = config.include_req_body && !logFormat;
   const addsResponse = config.include_resp_body && !logFormat && config.meta_format === 'default';
-  const [readsRequest, readsResponse] = [names.includes('request_body'), names.includes('resp_body')];
+  const readsRequest = names.includes('request_body');
+  const readsResponse = names.includes('resp_body');
   const wantsResponse = (flow: Flow) => readsResponse || (responseCondition?.holds(flow) ?? true);
 
   return {

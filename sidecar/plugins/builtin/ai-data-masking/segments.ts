@@ -1,7 +1,7 @@
 // Finding where a pattern matches is some twenty times slower than asking whether it does, which runs on a DFA. So a
-// long text is cut into stretches where that cannot change the result, and only those with a match are searched.
+// long text is cut into segments where that cannot change the result, and only those with a match are searched.
 
-const STRETCH_LENGTH = 256;
+const SEGMENT_LENGTH = 256;
 
 /**
  * True only if a pattern is sure to match nothing but visible ASCII, with no regard to what lies beyond the next
@@ -14,7 +14,7 @@ export function staysWithinWords(source: string): boolean {
 }
 
 /** Cuts a text before characters that are not visible ASCII. */
-export function* stretchesOf(text: string, length = STRETCH_LENGTH): Generator<string> {
+export function* segmentsOf(text: string, length = SEGMENT_LENGTH): Generator<string> {
   const gap = /[^!-~]/g;
   for (let start = 0; start < text.length;) {
     gap.lastIndex = start + length;

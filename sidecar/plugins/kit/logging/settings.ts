@@ -6,7 +6,9 @@ import { Template } from '../template.js';
 
 export const logFormat = z.record(z.string(), z.unknown()).superRefine((format, context) => {
   const check = (value: unknown, path: string[]) => {
-    if (isMapping(value)) for (const [key, item] of Object.entries(value)) check(item, [...path, key]);
+    if (isMapping(value)) {
+      for (const [key, item] of Object.entries(value)) check(item, [...path, key]);
+    }
     if (typeof value !== 'string') return;
     try {
       new Template(value);

@@ -3,7 +3,7 @@ import { messageOf } from '../../../../core/log.js';
 import { Failure } from '../../../proxy/failure.js';
 import { Headers } from '../../../proxy/headers.js';
 import { codingOf, READABLE_CODINGS } from '../content-coding.js';
-import { BODY_LIMIT, BoundedBody } from './bounded-body.js';
+import { BODY_LIMIT, BoundedBody } from '../ai/bounded-body.js';
 
 export interface ConnectionOptions {
   /** The longest wait, in milliseconds, for a response to begin and for each chunk after that. */
@@ -89,11 +89,16 @@ export class Connections {
       const chunks = (plain ? response.body.pipe(plain) : response.body).on('error', () => undefined);
       const iterator = chunks[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
       const read = async function* () {
-        let done: boolean | undefined;
+        let complete = false;
         try {
-          for (let value; ({ done, value } = await waiting(iterator.next())), value;) yield value;
+          let next = await waiting(iterator.next());
+          while (!next.done) {
+            yield next.value;
+            next = await waiting(iterator.next());
+          }
+          complete = true;
         } finally {
-          release(done === true);
+          release(complete);
         }
       };
       return { status: response.statusCode, headers: received, body: read() };

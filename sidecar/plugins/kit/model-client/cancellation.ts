@@ -1,6 +1,6 @@
 import type { Exchange } from '../../../proxy/exchange.js';
 
-/** A signal for work done on a request's behalf. It is aborted when the client leaves, or a filter has had enough. */
+/** A signal for work done on a request's behalf. It is aborted when the client leaves, or a filter cancels the call. */
 export function cancellationOf(exchange: Exchange): AbortSignal {
   const controller = new AbortController();
   if (exchange.outcome) controller.abort();

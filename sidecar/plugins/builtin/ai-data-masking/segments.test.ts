@@ -2,14 +2,14 @@ import fc from 'fast-check';
 import { RE2JS } from 're2js';
 import { expect, test } from 'vitest';
 import { expandGrok } from './grok.js';
-import { staysWithinWords, stretchesOf } from './stretches.js';
+import { staysWithinWords, segmentsOf } from './segments.js';
 
-test('the usual patterns are searched in stretches', () => {
+test('the usual patterns are searched in segments', () => {
   const patterns = ['%{MOBILE}', '%{IDCARD}', '%{EMAILLOCALPART}@%{HOSTNAME:domain}', '%{IP}', 'sk-[0-9a-zA-Z]*'];
   expect(patterns.filter((pattern) => !staysWithinWords(expandGrok(pattern)))).toEqual([]);
 });
 
-test('a pattern that is searched in stretches finds what it would in the whole text', () => {
+test('a pattern that is searched in segments finds what it would in the whole text', () => {
   const atoms = 'a 1 . \\. [.a] [^a] []a] [ ] ^ $ \\b \\B \\d \\w \\W \\s \\S \\\\ \\x20 + * ? | (?<=a) (?i) 中'.split(
     ' ',
   );
@@ -25,7 +25,7 @@ test('a pattern that is searched in stretches finds what it would in the whole t
       return;
     }
     const marked = (part) => compiled.matcher(part).replaceAll((found) => found && `<${found}>`);
-    expect([...stretchesOf(whole, 1)].map(marked).join('')).toBe(marked(whole));
+    expect([...segmentsOf(whole, 1)].map(marked).join('')).toBe(marked(whole));
     compared++;
   });
   fc.assert(property, { seed: 8, numRuns: 2000 });

@@ -1,11 +1,17 @@
-import { pathOf } from '../../../../core/request-values.js';
-import type { Flow } from '../../../routing/flow.js';
-import { BODY_LIMIT, BoundedBody } from '../../kit/ai/bounded-body.js';
-import { decompressRequest } from '../../kit/ai/decompress.js';
-import { asObject, asString, isObject, parseJson, textOf } from '../../kit/ai/json.js';
-import type { JsonObject } from '../../kit/ai/json.js';
-import { modelCall } from '../../kit/ai/model-call.js';
-import type { ModelCall } from '../../kit/ai/model-call.js';
+import { pathOf } from '../../kit/index.js';
+import type { Flow } from '../../kit/index.js';
+import {
+  asObject,
+  asString,
+  BODY_LIMIT,
+  BoundedBody,
+  decompressRequest,
+  isObject,
+  modelCall,
+  parseJson,
+  textOf,
+} from '../../kit/ai/index.js';
+import type { JsonObject, ModelCall } from '../../kit/ai/index.js';
 import { headerIn, isEmpty, readsAnswer } from './attribute.js';
 import type { Attribute, Observation } from './attribute.js';
 import { ResponseReader } from './response-reader.js';
@@ -20,7 +26,7 @@ const SESSION_HEADERS = [
   'x-agent-session',
 ];
 
-/** What one request comes to. Times are whole milliseconds. */
+/** What was measured of one request. Times are whole milliseconds. */
 export interface Statistics {
   call: ModelCall;
   /** Whether a model was asked, and the client got all of its answer. */
@@ -37,7 +43,7 @@ export interface Statistics {
 }
 
 /** Follows one request and its response. */
-export class Watch {
+export class CallObserver {
   private readonly startedAt = performance.now();
   private readonly call: ModelCall = { completions: [] };
   private readonly requestBody = new BoundedBody();
@@ -73,8 +79,11 @@ export class Watch {
     const duration = Math.round(performance.now() - this.startedAt);
     const response = call.completions.at(-1) ?? (this.reader.body && parseJson(this.reader.body.bytes));
     // Without `alt=sse`, Gemini sends its events as one array.
-    if (Array.isArray(response)) for (const event of response.filter(isObject)) this.readEvent(event);
-    else this.read(asObject(response));
+    if (Array.isArray(response)) {
+      for (const event of response.filter(isObject)) this.readEvent(event);
+    } else {
+      this.read(asObject(response));
+    }
 
     const usage = usageOf(this.usageFields);
     const earlier = call.completions.slice(0, -1).map((one) => usageOf(usageFieldsIn(asObject(one))));
@@ -124,7 +133,9 @@ export class Watch {
   private readEvent(event: JsonObject): void {
     const { attributes, value_length_limit: limit } = this.config;
     this.read(event);
-    for (const one of attributes) if (one.fold) this.folded.set(one, one.fold(this.folded.get(one), event, limit));
+    for (const one of attributes) {
+      if (one.fold) this.folded.set(one, one.fold(this.folded.get(one), event, limit));
+    }
   }
 
   private parsedRequest(): unknown {

@@ -1,4 +1,4 @@
-import type { Exchange } from '../../../proxy/exchange.js';
+import type { Exchange } from '../../kit/index.js';
 
 // There is no list of the headers that servers take credentials from. So every header counts, except these.
 const IMPERSONAL = new Set(
@@ -12,11 +12,11 @@ const IMPERSONAL = new Set(
 const IMPERSONAL_PREFIX = /^(?:sec-fetch-|sec-ch-ua|x-b3-)/;
 
 /** Whatever in a request may say who is asking. `ignored` are more names, in lower case. */
-export function askerOf({ request, peer }: Exchange, ignored: ReadonlySet<string>): unknown[] {
+export function callerIdentity({ request, peer }: Exchange, ignored: ReadonlySet<string>): unknown[] {
   const names = new Set([...request.headers].map(([name]) => name.toLowerCase()));
-  const telling = [...names].filter(
+  const identifying = [...names].filter(
     (name) => !IMPERSONAL.has(name) && !IMPERSONAL_PREFIX.test(name) && !ignored.has(name),
   );
   const certificate = peer.tls?.getPeerCertificate() as { fingerprint256?: string } | null | undefined;
-  return [telling.sort().map((name) => [name, request.headers.get(name)]), certificate?.fingerprint256];
+  return [identifying.sort().map((name) => [name, request.headers.get(name)]), certificate?.fingerprint256];
 }

@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Failure } from '../../../proxy/failure.js';
+import { Failure } from '../../kit/index.js';
 
 const TURN_MILLISECONDS = 2;
 /** Each search is linear, but a rule such as `a*b|a` can send every search to the end of the text. */
 const MAX_MILLISECONDS = 10_000;
 
 /** Cuts the masking of one request into short turns, between which the process serves its other requests. */
-export class Pace {
+export class TimeSlicer {
   private turnStart = performance.now();
   private spent = 0;
 
@@ -17,7 +17,7 @@ export class Pace {
   }
 
   /** Only the request's own turns count against it, so a busy process refuses nothing that an idle one would take. */
-  async giveWay(): Promise<void> {
+  async yield(): Promise<void> {
     this.spent += performance.now() - this.turnStart;
     if (this.spent > MAX_MILLISECONDS) throw new Failure(413, 'body-too-large', 'the request takes too long to mask');
     await nextTurn();
