@@ -14,6 +14,7 @@ import { Metrics } from '../telemetry/metrics.js';
 import { requestMetrics } from '../telemetry/request-metrics.js';
 import { tracingSettings } from '../telemetry/tracing/settings.js';
 import type { Tracing } from '../telemetry/tracing/tracing.js';
+import { DocumentHealth } from './document-health.js';
 
 export interface DataPlaneOptions {
   store: Store;
@@ -33,7 +34,7 @@ export interface DataPlaneOptions {
 
 const SLOW_STORE_MS = 3000;
 
-/** What a sidecar and a gateway have in common: the store's picture, telemetry and the admin port. */
+/** What a sidecar and a gateway have in common: the catalog, plugins, telemetry and the admin port. */
 export class DataPlane {
   readonly catalog: Catalog;
   readonly metrics = new Metrics();
@@ -41,6 +42,7 @@ export class DataPlane {
   readonly plugins: PluginLoader;
   stopping = false;
 
+  private readonly documents: DocumentHealth;
   private readonly observers: Observer[] = [];
   private tracing: Tracing | undefined;
   private started = false;
@@ -51,25 +53,32 @@ export class DataPlane {
     private readonly options: DataPlaneOptions,
     ready: () => true | string,
   ) {
-    const catalog = (this.catalog = new Catalog(options.namespace));
-    const { metrics, admin } = this;
-    this.plugins = new PluginLoader(options.plugins ?? {}, options.namespace, metrics);
+    this.catalog = new Catalog(options.namespace);
+    const { catalog, metrics, admin } = this;
+    this.documents = new DocumentHealth(catalog);
+    this.plugins = new PluginLoader(options.plugins ?? {}, options.namespace, metrics, catalog.configuration);
     this.observers.push(requestMetrics(metrics, () => catalog.lanes.tags));
     metrics.gauge('lanemesh_store_connected', 'Whether the store can be reached.', [], () => [
       [[], Number(options.store.connected)],
     ]);
     metrics.gauge('lanemesh_config_revision', 'A hash of the lanes and plugins in force.', [], () => [
-      [[], catalog.revision],
+      [[], catalog.configuration.live.revision],
+    ]);
+    metrics.gauge('lanemesh_store_unreadable_documents', "The store's documents that cannot be read.", [], () => [
+      [[], this.documents.unreadableCount],
     ]);
     metrics.gauge('lanemesh_uptime_seconds', 'How long the process has run.', [], () => [[[], process.uptime()]]);
 
-    const verdict = (state: true | string) => (state === true ? text(200, 'ok') : text(503, state));
-    const started = () => this.started || `waiting for ${this.awaited}`;
-    admin.route('GET /healthz', 'anyone', () => verdict(true));
-    admin.route('GET /startupz', 'anyone', () => verdict(started()));
-    admin.route('GET /readyz', 'anyone', () =>
-      verdict(this.stopping ? 'stopping' : this.started ? ready() : started()),
-    );
+    const answer = (state: true | string) => (state === true ? text(200, 'ok') : text(503, state));
+    const started = () => this.started || (this.documents.neverRead() ?? `waiting for ${this.awaited}`);
+    const readiness = () => {
+      if (this.stopping) return 'stopping';
+      if (!this.started) return started();
+      return this.documents.neverRead() ?? ready();
+    };
+    admin.route('GET /healthz', 'anyone', () => answer(true));
+    admin.route('GET /startupz', 'anyone', () => answer(started()));
+    admin.route('GET /readyz', 'anyone', () => answer(readiness()));
     admin.route('GET /metrics', 'anyone', () => ({
       status: 200,
       type: 'text/plain; version=0.0.4; charset=utf-8',
@@ -108,10 +117,11 @@ export class DataPlane {
     }
     const slow = setTimeout(() => log.warn('waiting for the store before accepting traffic'), SLOW_STORE_MS);
     try {
-      await store.watch(this.catalog);
+      await store.watch(this.documents);
     } finally {
       clearTimeout(slow);
     }
+    await this.documents.enoughToRoute();
     await this.catalog.compiled;
 
     const entries = Object.entries(listeners);

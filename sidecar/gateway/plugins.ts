@@ -6,7 +6,6 @@ import type { Objects } from './sources/objects.js';
 import { fail } from '../proxy/failure.js';
 import type { RouteName, Stage } from '../routing/flow.js';
 import type { Declared } from '../plugins/runtime/host.js';
-import { storedPlugins } from '../plugins/runtime/loader.js';
 
 interface Gateway {
   plane: DataPlane;
@@ -21,7 +20,8 @@ function isForGateway({ spec: { targets } }: Plugin): boolean {
 /** Runs the Plugins of the store and of `--routes` at a gateway. Call it before the gateway's source starts. */
 export function attachPlugins(gateway: Gateway, namespace: string): void {
   const { objects, plane } = gateway;
-  const { catalog, plugins } = plane;
+  const { plugins } = plane;
+  const { configuration } = plane.catalog;
   let fromFiles: Promise<Declared[]> = Promise.resolve([]);
   /** Set while Plugins from files are being built. */
   let building: Promise<void> | undefined;
@@ -51,30 +51,29 @@ export function attachPlugins(gateway: Gateway, namespace: string): void {
     return { beforeRouting: whenBuilt, beforeUpstream };
   };
 
-  const update = () => {
-    const stored = storedPlugins(catalog.resources, isForGateway);
-    return plugins.set(fromFiles.then((own) => [...own.filter(({ resource }) => isForGateway(resource)), ...stored]));
-  };
   const read = async (manifests: Manifest[], before: Promise<Declared[]>) =>
     (await import('../plugins/runtime/file-plugins.js')).filePlugins(manifests, namespace, await before);
 
   plugins.serve({
     name: 'gateway',
+    takes: isForGateway,
+    fromFiles: () => fromFiles,
     secret: (owner, name, key) => objects.secret(owner, name)?.get(key)?.toString(),
     use: () => gateway.usePlugins(building ? waiting : settled),
   });
-  catalog.onResources(update);
   objects.onChange((kinds) => {
     if (kinds.has('Plugin')) {
       fromFiles = read(objects.pluginManifests, fromFiles);
-      const done: Promise<void> = (building = update().then(() => {
-        if (building !== done) return;
+      configuration.rebuildPlugins();
+      const built = configuration.settled().then(() => {
+        if (building !== built) return;
         building = undefined;
         gateway.usePlugins(settled);
-      }));
+      });
+      building = built;
       gateway.usePlugins(waiting);
     } else if (kinds.has('Secret')) {
-      void plugins.set();
+      configuration.rebuildPlugins();
     }
   });
 }

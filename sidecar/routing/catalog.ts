@@ -1,16 +1,15 @@
 import { parseAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { BoundedMap } from '../../core/bounded-map.js';
-import { LaneTable } from '../../core/lanes/lane-table.js';
+import type { LaneTable } from '../../core/lanes/lane-table.js';
 import type { Resource } from '../../core/lanes/resources.js';
-import { resourcesInForce, revisionOf } from '../../core/lanes/rollout-state.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
-import { log } from '../../core/log.js';
 import type { ClusterPort } from '../../core/mesh/cluster-services.js';
 import { MeshView, registeredService, servingInstances } from '../../core/mesh/mesh-view.js';
 import type { ServiceDescription, ServiceRef } from '../../core/mesh/mesh-view.js';
 import { GATEWAY_NAMESPACE } from '../../core/store/gateways.js';
 import type { ClusterService, DocumentName, Documents, Instance, StoreListener } from '../../core/store/store.js';
+import { Configuration } from './configuration.js';
 import type { EndpointSpec } from './endpoint.js';
 import { hopPrefix } from './hop.js';
 import { ServiceUpstream } from './service-upstream.js';
@@ -21,31 +20,37 @@ const LONGEST_CACHED_NAME = 300;
 
 /** What the store has said, arranged for routing. Upstreams are built when first asked for, and again after a change. */
 export class Catalog implements StoreListener {
-  lanes = LaneTable.empty;
-  /** With each rollout's state laid over its lane. */
-  resources: readonly Resource[] = [];
-  revision = revisionOf([]);
+  readonly configuration = new Configuration();
   /** Rises with every change, so that whoever caches an upstream knows when to ask again. */
   version = 0;
-  /** Resolves when the resources that were last delivered are in force. */
-  compiled: Promise<void> = Promise.resolve();
 
   /** Under capture, a sidecar's own connection to its instance's address would skip its inbound listener. */
   detour: ((endpoint: EndpointSpec) => EndpointSpec) | undefined;
 
-  private written: readonly Resource[] = [];
-  private rollouts: readonly RolloutState[] = [];
   private readonly mesh = new MeshView();
   private readonly upstreams = new Map<string, { upstream: ServiceUpstream; version: number }>();
   private readonly byAuthority = new BoundedMap<string, ServiceUpstream>(MAX_CACHED_NAMES);
-  private readonly resourceObservers: ((resources: readonly Resource[]) => Promise<void>)[] = [];
 
   /** Short names are looked up in `namespace`. */
-  constructor(readonly namespace: string) {}
+  constructor(readonly namespace: string) {
+    let lanes = this.lanes;
+    this.configuration.onChange(() => {
+      if (this.lanes !== lanes) this.changed();
+      lanes = this.lanes;
+    });
+  }
 
-  /** `observer` runs for each new set of resources, in order, and `compiled` waits for it. */
-  onResources(observer: (resources: readonly Resource[]) => Promise<void>): void {
-    this.resourceObservers.push(observer);
+  get lanes(): LaneTable {
+    return this.configuration.live.lanes;
+  }
+
+  get resources(): readonly Resource[] {
+    return this.configuration.live.resources;
+  }
+
+  /** Resolves when the resources that were last delivered are in force. */
+  get compiled(): Promise<void> {
+    return this.configuration.settled();
   }
 
   instances(namespace: string, service: string, instances: Instance[]): void {
@@ -59,13 +64,11 @@ export class Catalog implements StoreListener {
   }
 
   document<Name extends DocumentName>(name: Name, items: Documents[Name]): void {
-    if (name === 'resources' || name === 'rollouts') {
-      if (name === 'resources') this.written = items as Resource[];
-      else this.rollouts = items as RolloutState[];
-      this.compiled = this.compiled
-        .then(() => this.compile(name === 'resources'))
-        .catch((error: unknown) => log.error('cannot apply the resources in the store', { error }));
-    } else if (name === 'services') {
+    if (name === 'resources') {
+      this.configuration.setResources(items as Resource[]);
+    } else if (name === 'rollouts') {
+      this.configuration.setRollouts(items as RolloutState[]);
+    } else {
       this.mesh.setClusterServices(items as ClusterService[]);
       for (const key of this.upstreams.keys()) {
         if (key.includes(':') && !this.mesh.hasClusterPort(key)) this.upstreams.delete(key);
@@ -129,20 +132,6 @@ export class Catalog implements StoreListener {
     const upstream = new ServiceUpstream(spec, built?.upstream);
     this.upstreams.set(ref.key, { upstream, version: this.version });
     return upstream;
-  }
-
-  private async compile(rewritten: boolean): Promise<void> {
-    const resources = resourcesInForce(this.written, this.rollouts);
-    // Most news of a rollout is its progress, which changes no route.
-    if (!rewritten && JSON.stringify(resources) === JSON.stringify(this.resources)) return;
-    const lanes = await LaneTable.compile(resources, (resource, error) =>
-      log.error('ignoring a resource in the store', { resource: resource.metadata, error }),
-    );
-    this.lanes = lanes;
-    this.resources = resources;
-    this.revision = revisionOf(resources);
-    this.changed();
-    if (rewritten) for (const observer of this.resourceObservers) await observer(resources);
   }
 
   private changed(): void {

@@ -1,144 +1,178 @@
+// The way of a request to the application, top to bottom.
 import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
+import { BoundedMap } from '../../core/bounded-map.js';
 import { TAG_HEADER } from '../../core/lanes/baggage.js';
-import type { SidecarPlugins } from './plugins.js';
-import type { Exchange, ExchangeHandler } from '../proxy/exchange.js';
+import type { DataPlane } from '../data-plane/data-plane.js';
+import type { ExchangeHandler } from '../proxy/exchange.js';
 import { fail, Failure } from '../proxy/failure.js';
 import { claimedLane, stampLane } from '../routing/carriers.js';
 import type { Catalog } from '../routing/catalog.js';
-import { FixedUpstream } from '../routing/upstream.js';
 import { Endpoint } from '../routing/endpoint.js';
-import { Flow } from '../routing/flow.js';
-import type { Handler, Observer } from '../routing/flow.js';
+import { Flow, joinStages } from '../routing/flow.js';
+import type { Handler, Stage } from '../routing/flow.js';
 import { forward } from '../routing/forward.js';
 import { HOP_HEADER, hopPrefix, REFUSED_HEADER } from '../routing/hop.js';
 import { enterLane } from '../routing/lane-entry.js';
 import { requestIds } from '../routing/request-ids.js';
 import type { ServiceUpstream } from '../routing/service-upstream.js';
 import { dropUnderscored } from '../routing/underscores.js';
+import { FixedUpstream } from '../routing/upstream.js';
 import type { Identity } from './identity.js';
 import type { LaneMemory } from './lane-memory.js';
+import { awaitPlugins, runPlugins } from './plugins.js';
 
 export interface InboundOptions {
   self: Identity;
   /** Absent for an application that is not registered, whose requests all come captured. */
   app: Address | undefined;
-  catalog: Catalog;
+  plane: DataPlane;
   memory: LaneMemory;
-  observe: Observer;
-  plugins: SidecarPlugins;
   /** Called when the application refuses a connection. */
   onAppDown: () => void;
 }
 
 const MAX_OWN_ADDRESSES = 256;
-const FOR_A_PROXY = { clientReplays: true };
 const CLAIMS = [TAG_HEADER];
+const FOR_A_PROXY = { clientReplays: true };
 
-/** The path of a request to the application. */
-export function inboundHandler({
-  self,
-  app,
-  catalog,
-  memory,
-  observe,
-  plugins,
-  onAppDown,
-}: InboundOptions): ExchangeHandler {
+export function inboundHandler(options: InboundOptions): ExchangeHandler {
+  const { self, app, plane, memory } = options;
+  const ownService = ownServiceIn(plane.catalog, self);
+  const handler = joinStages(
+    [
+      refuseTunnels,
+      // An address can pass to another pod while a caller still holds it.
+      checkHop(self, ownService),
+      findLane(ownService),
+      // An entry decides the lane, and may not be the lane's instance itself.
+      handOver(self, app, ownService),
+      // Plugins go live with their lanes, also when the caller was quicker than this sidecar.
+      awaitPlugins(plane, self),
+      runPlugins(plane, self),
+      // After the plugins, so that each subrequest of theirs is remembered too.
+      rememberLane(memory),
+    ],
+    toApplication(options),
+  );
+
+  return (exchange) => {
+    const flow = new Flow(exchange, 'inbound');
+    flow.namespace = self.namespace;
+    flow.service = self.service;
+    flow.hop = exchange.request.headers.delete(HOP_HEADER);
+    plane.observe(flow);
+    handler(flow);
+  };
+}
+
+/** The sidecar's own service, looked up again only after the catalog has changed. */
+function ownServiceIn(catalog: Catalog, self: Identity): () => ServiceUpstream {
+  let upstream: ServiceUpstream | undefined;
+  let version = -1;
+  return () => {
+    if (!upstream || version !== catalog.version) {
+      upstream = catalog.service(self.namespace, self.service);
+      version = catalog.version;
+    }
+    return upstream;
+  };
+}
+
+/** Tells a calling proxy that no application has seen the request, so that it may try any other instance. */
+function refusal({ hop }: Flow, status: number, reason: string, message: string): Failure {
+  return new Failure(status, reason, message, hop === undefined ? {} : { [REFUSED_HEADER]: hop });
+}
+
+const refuseTunnels: Stage = (next) => (flow) => {
+  if (flow.exchange.request.method === 'CONNECT') {
+    fail(flow.exchange, new Failure(501, 'connect', 'the inbound listener opens no tunnels'));
+  } else {
+    next(flow);
+  }
+};
+
+function checkHop(self: Identity, ownService: () => ServiceUpstream): Stage {
   const prefix = hopPrefix(self.namespace, self.service, self.tag);
   const ownHop = prefix + self.id;
-  const refusal = (status: number, reason: string, message: string, hop: string | undefined) =>
-    new Failure(status, reason, message, hop === undefined ? {} : { [REFUSED_HEADER]: hop });
-
-  const unreachable = (cause: string, flow: Flow) => {
-    onAppDown();
-    return refusal(503, 'unreachable', `${self.service} does not accept connections (${cause})`, flow.hop);
+  // Any instance of this service and tag will do, but an entry insists on its own id, which no outside client knows.
+  const accepts = (hop: string) => hop === ownHop || (hop.startsWith(prefix) && !ownService().lanes.sidecar);
+  return (next) => (flow) => {
+    if (flow.hop === undefined || accepts(flow.hop)) next(flow);
+    else fail(flow.exchange, refusal(flow, 421, 'misdirected', 'this request was meant for another instance'));
   };
-  const destinations = new Map<string, FixedUpstream>();
-  const applicationAt = (address: Address): FixedUpstream => {
-    const key = formatAddress(address);
-    let destination = destinations.get(key);
-    if (!destination) {
-      if (destinations.size >= MAX_OWN_ADDRESSES) destinations.clear();
-      destination = new FixedUpstream(new Endpoint({ ...address, tag: self.tag, weight: 1 }), unreachable);
-      destinations.set(key, destination);
+}
+
+function findLane(ownService: () => ServiceUpstream): Stage {
+  return (next) => (flow) => {
+    const { headers } = flow.exchange.request;
+    // When another proxy chose this instance, the lane is settled.
+    const entry = flow.hop === undefined ? ownService().lanes.sidecar : undefined;
+    if (entry) {
+      // A CGI-style application would pass `x_mse_tag` on as `x-mse-tag`, and so let a client choose its calls' lane.
+      dropUnderscored(headers, CLAIMS);
+      enterLane(flow, entry);
+    } else {
+      flow.lane = claimedLane(headers) ?? '';
+      // A caller with no sidecar may have set only one of the carriers.
+      if (flow.hop === undefined && flow.lane !== '') stampLane(headers, flow.lane);
     }
-    return destination;
+    next(flow);
   };
-  const application = app && applicationAt(app);
+}
 
-  const toApp: Handler = (flow) => {
+function handOver(self: Identity, app: Address | undefined, ownService: () => ServiceUpstream): Stage {
+  const belongsHere = (flow: Flow, service: ServiceUpstream): boolean => {
+    if (!service.lanes.sidecar || flow.lane === self.tag) return true;
+    // Instances are registered with one port, so a request to another has nowhere to be handed.
+    const port = flow.exchange.peer.destination?.port;
+    if (port !== undefined && port !== app?.port) return true;
+    const fallsBack = service.lanes.byTag.get(flow.lane)?.lane.spec.fallback !== 'none';
+    return self.tag === '' && fallsBack && service.tagged(flow.lane).length === 0;
+  };
+  return (next) => (flow) => {
+    // A request that a proxy has routed is never handed over again.
+    if (flow.hop !== undefined || belongsHere(flow, ownService())) {
+      next(flow);
+      return;
+    }
+    flow.direction = 'entry';
+    forward(flow, ownService());
+  };
+}
+
+function rememberLane(memory: LaneMemory): Stage {
+  return (next) => (flow) => {
     const { exchange, lane } = flow;
     const ids = requestIds(exchange.request.headers);
     if (ids || lane !== '') {
       memory.enter(ids, lane);
       exchange.onDone(() => memory.leave(ids, lane));
     }
-    const { destination } = exchange.peer;
-    forward(
-      flow,
-      destination ? applicationAt(destination) : application!,
-      flow.hop === undefined ? undefined : FOR_A_PROXY,
-    );
+    next(flow);
   };
+}
 
-  const deliver: Handler = (flow) => {
-    const { chain } = plugins;
-    chain?.beforeRouting(flow);
-    if (chain) chain.run(flow, toApp);
-    else toApp(flow);
+function toApplication({ self, app, onAppDown }: InboundOptions): Handler {
+  const unreachable = (cause: string, flow: Flow) => {
+    onAppDown();
+    return refusal(flow, 503, 'unreachable', `${self.service} does not accept connections (${cause})`);
   };
-
-  let own: ServiceUpstream | undefined;
-  let ownVersion = -1;
-  const ownService = (): ServiceUpstream => {
-    if (!own || ownVersion !== catalog.version) own = catalog.service(self.namespace, self.service);
-    ownVersion = catalog.version;
-    return own;
-  };
-
-  const isRightInstance = (flow: Flow, target: ServiceUpstream): boolean => {
-    if (flow.lane === self.tag) return true;
-    const rule = target.lanes.byTag.get(flow.lane);
-    return self.tag === '' && rule?.lane.spec.fallback !== 'none' && target.tagged(flow.lane).length === 0;
-  };
-
-  return (exchange: Exchange) => {
-    const { headers, method } = exchange.request;
-    const flow = new Flow(exchange, 'inbound');
-    flow.namespace = self.namespace;
-    flow.service = self.service;
-    const hop = (flow.hop = headers.delete(HOP_HEADER));
-    observe(flow);
-    const target = ownService();
-    const entry = target.lanes.sidecar;
-
-    if (method === 'CONNECT') {
-      fail(exchange, new Failure(501, 'connect', 'the inbound listener opens no tunnels'));
-    } else if (hop !== undefined && hop !== ownHop && (entry || !hop.startsWith(prefix))) {
-      // The caller meant another instance. An entry also insists on its own id, which a client outside cannot know.
-      fail(exchange, refusal(421, 'misdirected', 'this request was meant for another instance', hop));
-    } else if (hop !== undefined) {
-      // Another sidecar or the gateway chose this instance, so the lane is settled and is never handed over again.
-      flow.lane = claimedLane(headers) ?? '';
-      deliver(flow);
-    } else if (!entry) {
-      // From a caller with no sidecar, which may have set only one of the carriers.
-      flow.lane = claimedLane(headers) ?? '';
-      if (flow.lane !== '') stampLane(headers, flow.lane);
-      deliver(flow);
-    } else {
-      // A CGI-style application would pass `x_mse_tag` on as `x-mse-tag`, and so let a client choose its calls' lane.
-      dropUnderscored(headers, CLAIMS);
-      enterLane(flow, entry);
-      // Instances are registered with one port, so a request to another has nowhere to be handed.
-      const port = exchange.peer.destination?.port;
-      if ((port !== undefined && port !== app?.port) || isRightInstance(flow, target)) {
-        deliver(flow);
-      } else {
-        flow.direction = 'entry';
-        forward(flow, target);
-      }
+  const upstreams = new BoundedMap<string, FixedUpstream>(MAX_OWN_ADDRESSES);
+  const applicationAt = (address: Address): FixedUpstream => {
+    const key = formatAddress(address);
+    let upstream = upstreams.get(key);
+    if (!upstream) {
+      upstream = new FixedUpstream(new Endpoint({ ...address, tag: self.tag, weight: 1 }), unreachable);
+      upstreams.set(key, upstream);
     }
+    return upstream;
+  };
+  const application = app && applicationAt(app);
+
+  return (flow) => {
+    const { destination } = flow.exchange.peer;
+    const upstream = destination ? applicationAt(destination) : application!;
+    forward(flow, upstream, flow.hop === undefined ? undefined : FOR_A_PROXY);
   };
 }

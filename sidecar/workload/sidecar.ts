@@ -7,7 +7,6 @@ import type { Instance, Registration } from '../../core/store/store.js';
 import { UserError } from '../../core/user-error.js';
 import { DataPlane } from '../data-plane/data-plane.js';
 import type { DataPlaneOptions } from '../data-plane/data-plane.js';
-import { sidecarPlugins } from './plugins.js';
 import { Listener } from '../proxy/listener.js';
 import { advertisedHost } from '../data-plane/advertised-host.js';
 import type { Capture } from './capture/capture.js';
@@ -60,12 +59,10 @@ export class Sidecar {
   ) {
     const { app, limits } = options;
     const { memory } = this;
-    const plane = (this.plane = new DataPlane(
-      options,
-      () => !this.presence || this.presence.registered || 'the application is not registered',
-    ));
+    const ready = () => !this.presence || this.presence.registered || 'the application is not registered';
+    const plane = new DataPlane(options, ready);
+    this.plane = plane;
     const { catalog, observe } = plane;
-    const plugins = sidecarPlugins(plane, self);
     this.presence = app && new Presence(app, () => this.register(app));
 
     const passthrough = new Passthrough((socket) =>
@@ -87,7 +84,7 @@ export class Sidecar {
       limits,
       accept: captureClass && ((socket, peer) => this.capture?.acceptInbound(socket, peer)),
       opaque: (socket, destination) => void passthrough.relay(socket, destination),
-      handle: inboundHandler({ self, app, catalog, memory, observe, plugins, onAppDown: () => this.presence?.check() }),
+      handle: inboundHandler({ self, app, plane, memory, onAppDown: () => this.presence?.check() }),
     });
     this.outbound = new Listener({
       limits,
@@ -147,7 +144,8 @@ export class Sidecar {
     const remaining = () => Math.max(deadline - performance.now(), 0);
     const wasRegistered = this.presence?.registered;
     log.info('leaving the store and draining');
-    this.plane.stopping = this.inbound.draining = true;
+    this.plane.stopping = true;
+    this.inbound.draining = true;
     await Promise.race([this.presence?.leave(), sleep(remaining() / 4, undefined, { ref: false })]);
     // Callers go on sending until the store has told them.
     if (wasRegistered) await sleep(Math.min(drainDelayMs, remaining()));

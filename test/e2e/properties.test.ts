@@ -176,7 +176,7 @@ test('whatever the store says and whichever instances fail, a request reaches on
         await catalog.compiled;
       } else {
         const target = catalog.resolve(each.host);
-        const earlier = { refused: [], broke: undefined, cause: '' };
+        const earlier = { refused: [], seenBy: [], cause: '' };
         for (let attempt = 0; target && attempt <= each.refusals; attempt++) {
           const chosen = target.choose({ lane: each.lane }, attempt ? earlier : undefined, leastRequest);
           if (!(chosen instanceof Endpoint)) break;
@@ -187,7 +187,7 @@ test('whatever the store says and whichever instances fail, a request reaches on
           expect(own).toHaveLength(1);
           expect((witnesses.length ? witnesses : own).some((it) => it.tag === '' || it.tag === each.lane)).toBe(true);
           checked++;
-          chosen.refused();
+          chosen.record('unreachable');
           earlier.refused.push(chosen);
         }
       }

@@ -36,9 +36,11 @@ export async function servePlugins(scope, plugins, options = {}) {
   const secret = (_, name, key) => secrets[name]?.[key];
   const process = { name: 'test', stateDir: options.stateDir ?? scope.folder() };
   const host = new PluginHost({ metrics, namespace: 'default', secret, allowedEnv: [], types, process });
+  let updated = Promise.resolve();
   const update = async (resources) => {
     const declared = resources.map((resource) => ({ resource, fromFile: true }));
-    await host.update(declared, settingsSchema.parse(settings));
+    updated = updated.then(async () => (await host.stage(declared, settingsSchema.parse(settings))).commit());
+    await updated;
     const problem = host.status().find((state) => state.problem)?.problem;
     if (problem && !broken) throw new Error(problem);
   };

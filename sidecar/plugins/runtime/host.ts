@@ -38,8 +38,23 @@ export interface Declared {
   problem?: string;
 }
 
-/** What stands in for a protective plugin that cannot be built. */
-const REFUSAL = '';
+/** Plugins that have been built, but are not in force yet. One of the two must be called before any more are staged. */
+export interface Staged {
+  commit(): void;
+  discard(): void;
+}
+
+/** How one Plugin stands. */
+interface State {
+  /** Its latest version. */
+  resource: Plugin;
+  /** Why that version is not in force. */
+  problem?: string;
+  /** The last version that could be built, with the targets that it had. */
+  good?: Placed;
+  /** Stands in wherever a protective plugin should run and cannot. */
+  refusal?: Placed;
+}
 
 /** Builds, replaces and closes the plugins of one process. */
 export class PluginHost {
@@ -47,11 +62,9 @@ export class PluginHost {
 
   private readonly types: readonly PluginType[];
   private readonly workers: WorkerBus;
-  private running = new Map<string, RunningPlugin>();
   private readonly retiring = new Set<RunningPlugin>();
-  private states = new Map<string, { resource: Plugin; problem?: string }>();
+  private states = new Map<string, State>();
   private readonly shared = new Map<string, { close?(): void | Promise<void> }>();
-  private updated: Promise<void> = Promise.resolve();
 
   constructor(private readonly options: HostOptions) {
     this.types = options.types ?? pluginTypes;
@@ -65,9 +78,24 @@ export class PluginHost {
     );
   }
 
-  /** Puts these Plugins in force, all at once. Those that have not changed, credentials included, carry on as they are. */
-  update(declared: readonly Declared[], settings: PluginSettings): Promise<void> {
-    return (this.updated = this.updated.then(() => this.apply(declared, settings)));
+  /** Builds these Plugins, to be put in force all at once. Those that have not changed, credentials included, carry on. */
+  async stage(declared: readonly Declared[], settings: PluginSettings): Promise<Staged> {
+    const states = new Map<string, State>();
+    for (const one of declared) {
+      const { resource } = one;
+      const label = `${resource.metadata.namespace}/${resource.metadata.name}`;
+      if (states.has(label)) continue;
+      try {
+        const plugin = await this.build(label, one, settings);
+        states.set(label, { resource, good: { resource, plugin } });
+      } catch (error) {
+        states.set(label, this.afterFailure(label, resource, messageOf(error)));
+      }
+    }
+    return {
+      commit: () => this.commit(states, settings.gateway_wide_namespace),
+      discard: () => this.retire(states, this.states),
+    };
   }
 
   /** For the admin port. It holds no config. */
@@ -81,39 +109,23 @@ export class PluginHost {
   }
 
   async close(): Promise<void> {
-    await this.updated;
-    await Promise.all([...this.running.values(), ...this.retiring].map((plugin) => plugin.close()));
+    const running = [...this.states.values()].flatMap(({ good }) => good?.plugin ?? []);
+    await Promise.all([...running, ...this.retiring].map((plugin) => plugin.close()));
     for (const value of this.shared.values()) await value.close?.();
   }
 
-  private async apply(declared: readonly Declared[], settings: PluginSettings): Promise<void> {
-    const placed: Placed[] = [];
-    const states: typeof this.states = new Map();
-    for (const one of declared) {
-      const { resource } = one;
-      const label = `${resource.metadata.namespace}/${resource.metadata.name}`;
-      if (states.has(label)) continue;
-      try {
-        placed.push({ resource, plugin: await this.build(label, one, settings) });
-        states.set(label, { resource });
-      } catch (error) {
-        const problem = messageOf(error);
-        const { plugin, meanwhile } = this.standIn(label, resource.spec.type);
-        if (plugin) placed.push({ resource, plugin });
-        states.set(label, { resource, problem });
-        if (this.states.get(label)?.problem !== problem) {
-          log.error(`cannot start a plugin; ${meanwhile}`, { plugin: label, problem });
-        }
-      }
-    }
-
-    const before = this.running;
-    this.running = new Map(placed.map(({ plugin }) => [plugin.label, plugin]));
+  private commit(states: Map<string, State>, wideNamespace: string | undefined): void {
+    const placed = [...states.values()].flatMap(({ good, refusal }) => [good, refusal].filter((one) => !!one));
+    if (!this.table.holds(placed, wideNamespace)) this.table = new PluginTable(placed, this.types, wideNamespace);
+    this.retire(this.states, states);
     this.states = states;
-    const wide = settings.gateway_wide_namespace;
-    if (!this.table.holds(placed, wide)) this.table = new PluginTable(placed, this.types, wide);
-    for (const [label, plugin] of before) {
-      if (this.running.get(label) === plugin) continue;
+  }
+
+  /** Closes each plugin of `states` that is not also in `staying`, once its last request is done. */
+  private retire(states: Map<string, State>, staying: Map<string, State>): void {
+    for (const [label, { good }] of states) {
+      if (!good || staying.get(label)?.good?.plugin === good.plugin) continue;
+      const { plugin } = good;
       this.retiring.add(plugin);
       void plugin.retire().then(() => this.retiring.delete(plugin));
     }
@@ -133,12 +145,12 @@ export class PluginHost {
 
     const hash = createHash('sha256').update(JSON.stringify([type, config, settings]));
     for (const credential of credentialsIn(parsed.config)) {
-      if (credential.reference)
-        credential.fill(await lookUp(credential.reference, { namespace, fromFile }, this.options));
+      const { reference } = credential;
+      if (reference) credential.fill(await lookUp(reference, { namespace, fromFile }, this.options));
       hash.update(JSON.stringify(credential.reveal()));
     }
     const fingerprint = hash.digest('hex');
-    const current = this.running.get(label);
+    const current = this.states.get(label)?.good?.plugin;
     if (current?.fingerprint === fingerprint) return current;
 
     const context: PluginContext = {
@@ -156,18 +168,29 @@ export class PluginHost {
     return new RunningPlugin(label, type, fingerprint, await parsed.definition.create(parsed.config, context));
   }
 
-  private standIn(label: string, type: string): { plugin?: RunningPlugin; meanwhile: string } {
-    const current = this.running.get(label);
-    if (current?.type === type && current.fingerprint !== REFUSAL) {
-      return { plugin: current, meanwhile: 'its last good version stays' };
-    }
-    // A type from a later release may be protective, for all that this one knows.
+  /** The last good version stays whole: its config holds credentials that were meant for its own targets alone. */
+  private afterFailure(label: string, resource: Plugin, problem: string): State {
+    const before = this.states.get(label);
+    const good = before?.good;
+    const { type } = resource.spec;
     const known = this.types.find(({ name }) => name === type);
-    if (known && !known.protective) return { meanwhile: 'requests pass without it' };
-    if (current?.type === type) return { plugin: current, meanwhile: 'its requests are refused' };
-    const request = () => {
-      throw new Failure(503, 'plugin-unavailable', `the plugin ${label} could not be started; see the log`);
-    };
-    return { plugin: new RunningPlugin(label, type, REFUSAL, { request }), meanwhile: 'its requests are refused' };
+    // A type from a later release may be protective, for all that this one knows.
+    const protective = known ? known.protective : true;
+
+    let meanwhile = protective ? 'its requests are refused' : 'requests pass without it';
+    if (good) meanwhile = 'its last good version stays';
+    if (before?.problem !== problem) log.error(`cannot start a plugin; ${meanwhile}`, { plugin: label, problem });
+    if (!protective) return { resource, problem, good };
+
+    const earlier = before?.refusal?.plugin;
+    const plugin = earlier?.type === type ? earlier : refusingPlugin(label, type);
+    return { resource, problem, good, refusal: { resource, plugin, lastResort: good !== undefined } };
   }
+}
+
+function refusingPlugin(label: string, type: string): RunningPlugin {
+  const request = () => {
+    throw new Failure(503, 'plugin-unavailable', `the plugin ${label} could not be started; see the log`);
+  };
+  return new RunningPlugin(label, type, '', { request });
 }

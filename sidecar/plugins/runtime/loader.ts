@@ -1,7 +1,12 @@
 // The one part of plugins that every process imports. The rest is loaded when a Plugin first applies.
-import type { Plugin } from '../../../core/lanes/resources.js';
+import { tagOf } from '../../../core/lanes/lane-rule.js';
+import { resourceKey } from '../../../core/lanes/resource-key.js';
+import type { Plugin, Resource } from '../../../core/lanes/resources.js';
+import { BASE } from '../../../core/lanes/tag.js';
 import { log, messageOf } from '../../../core/log.js';
+import type { Configuration, PluginBuild, PluginBuilder } from '../../routing/configuration.js';
 import type { Metrics } from '../../telemetry/metrics.js';
+import { pluginTypes } from '../builtin/registry.js';
 import type { WorkerBus } from '../kit/worker-bus.js';
 import type { SecretLookup } from './credential-sources.js';
 import type { Declared, PluginHost } from './host.js';
@@ -17,9 +22,14 @@ export interface PluginOptions {
   workers?: WorkerBus;
 }
 
+/** The sidecar or gateway in which the plugins run. */
 export interface Place {
   /** Tells this process's cache folders from those of other kinds of process on the machine. */
   name: string;
+  /** Whether a Plugin is meant to run here. */
+  takes(plugin: Plugin): boolean;
+  /** Plugins from the operator's own files. They come before the store's. */
+  fromFiles?(): Promise<Declared[]>;
   /** By default, the files in `secretsDir`. */
   secret?: SecretLookup;
   /** Hears of each new table; of undefined when no Plugin is left. */
@@ -28,27 +38,34 @@ export interface Place {
 
 /** Mounted Secrets and the settings change without notice, and what kept a plugin from starting may pass. */
 const RECHECK_MS = 5000;
+/** How long after one proxy has heard of a change another may still be acting on what came before. */
+export const SPREAD_MS = 5000;
 
-export class PluginLoader {
+/** Builds the plugins of each snapshot for one process. */
+export class PluginLoader implements PluginBuilder {
   table: PluginTable | undefined;
 
   private place: Place | undefined;
   private host: PluginHost | undefined;
-  private declared: readonly Declared[] = [];
+  /** The store's Plugins that the table was built from. */
+  private stored: readonly Plugin[] = [];
+  /** Plugins that were deleted along with their lanes, and when each stops. */
+  private outgoing: { plugin: Plugin; until: number }[] = [];
   private settings: PluginSettings | undefined;
   private complaint = '';
   private timer: NodeJS.Timeout | undefined;
-  private updated: Promise<void> = Promise.resolve();
   private closed = false;
 
   constructor(
     private readonly options: PluginOptions,
     private readonly namespace: string,
     private readonly metrics: Metrics,
+    private readonly configuration: Configuration,
   ) {}
 
   serve(place: Place): void {
     this.place = place;
+    this.configuration.plugins = this;
   }
 
   /** Rejects when the settings file has mistakes. */
@@ -56,12 +73,48 @@ export class PluginLoader {
     if (this.options.settingsFile !== undefined) await this.readSettings();
   }
 
-  /** Resolves when these Plugins, and no others, are in force. Credentials are looked up again. */
-  set(declared: readonly Declared[] | Promise<readonly Declared[]> = this.declared): Promise<void> {
-    const again = declared === this.declared;
-    return (this.updated = this.updated
-      .then(async () => this.apply(again ? this.declared : await declared))
-      .catch((error: unknown) => log.error('cannot apply the plugins', { error })));
+  runs(resources: readonly Resource[]): boolean {
+    return this.closed || same(this.storedIn(resources), this.stored);
+  }
+
+  /** Whether a protective Plugin for this lane has been delivered, but is not yet in force. */
+  owesProtection(lane: string): boolean {
+    const { wanted, live } = this.configuration;
+    if (wanted === live.resources) return false;
+    return this.storedIn(wanted).some((plugin) => {
+      const { type, targets } = plugin.spec;
+      const protective = pluginTypes.find(({ name }) => name === type)?.protective;
+      const forLane = targets?.lanes?.includes(lane) ?? true;
+      return protective && forLane && !this.stored.some((running) => same(running, plugin));
+    });
+  }
+
+  async build(resources: readonly Resource[]): Promise<PluginBuild> {
+    const place = this.place!;
+    const stored = this.storedIn(resources);
+    const outgoing = this.outgoingAfter(resources);
+    const fromFiles = (await place.fromFiles?.()) ?? [];
+    const declared: Declared[] = [
+      ...fromFiles.filter(({ resource }) => place.takes(resource)),
+      ...stored.map((resource) => ({ resource, fromFile: false })),
+      ...outgoing.map(({ plugin }) => ({ resource: plugin, fromFile: false })),
+    ];
+    if (declared.length > 0 && !this.closed) this.host ??= await this.createHost(place);
+    const staged = this.closed ? undefined : await this.host?.stage(declared, await this.latestSettings());
+
+    return {
+      fits: (latest) => this.closed || same(this.storedIn(latest), stored),
+      discard: () => staged?.discard(),
+      commit: () => {
+        staged?.commit();
+        this.stored = stored;
+        this.outgoing = outgoing;
+        const table = declared.length > 0 ? this.host?.table : undefined;
+        if (table === this.table) return;
+        this.table = table;
+        place.use(table);
+      },
+    };
   }
 
   status(): object[] {
@@ -71,29 +124,42 @@ export class PluginLoader {
   async close(): Promise<void> {
     this.closed = true;
     clearInterval(this.timer);
-    await this.updated;
+    await this.configuration.settled();
     await this.host?.close();
+  }
+
+  private storedIn(resources: readonly Resource[]): Plugin[] {
+    return resources.filter((resource) => resource.kind === 'Plugin').filter((plugin) => this.place?.takes(plugin));
+  }
+
+  /** A caller that has not heard yet still sends requests in a deleted lane, and they must still meet its plugins. */
+  private outgoingAfter(resources: readonly Resource[]): typeof this.outgoing {
+    const now = performance.now();
+    const kept = new Set(resources.map(resourceKey));
+    const lanes = resources.filter((resource) => resource.kind === 'Lane');
+    const tagsOn = new Set([BASE, ...lanes.filter(({ spec }) => spec.enabled).map(tagOf)]);
+    const candidates = [...this.outgoing, ...this.stored.map((plugin) => ({ plugin, until: now + SPREAD_MS }))];
+    return candidates.filter(({ plugin, until }) => {
+      const onlyForLanesGone = plugin.spec.targets?.lanes?.every((tag) => !tagsOn.has(tag)) ?? false;
+      return onlyForLanesGone && until > now && !kept.has(resourceKey(plugin));
+    });
   }
 
   private async readSettings(): Promise<PluginSettings> {
     const { readSettings } = await import('./settings.js');
-    return (this.settings = await readSettings(this.options.settingsFile));
+    this.settings = await readSettings(this.options.settingsFile);
+    return this.settings;
   }
 
-  private async apply(declared: readonly Declared[]): Promise<void> {
-    const { place } = this;
-    this.declared = declared;
-    if (this.closed || !place || (declared.length === 0 && !this.host)) return;
-    const host = (this.host ??= await this.createHost(place));
-    const settings = await this.readSettings().catch((error: unknown) => {
+  private async latestSettings(): Promise<PluginSettings> {
+    try {
+      return await this.readSettings();
+    } catch (error) {
       if (!this.settings) throw error;
       if (messageOf(error) !== this.complaint) log.error('the last good plugin settings stay', { error });
       this.complaint = messageOf(error);
       return this.settings;
-    });
-    await host.update(declared, settings);
-    const table = declared.length > 0 ? host.table : undefined;
-    if (table !== this.table) place.use((this.table = table));
+    }
   }
 
   private async createHost({ name, secret }: Place): Promise<PluginHost> {
@@ -111,18 +177,15 @@ export class PluginLoader {
       secret: secret ?? secretFiles(secretsDir, namespace),
       process: { name, stateDir },
     });
+    const readsFiles = secretsDir !== undefined || settingsFile !== undefined;
     this.timer = setInterval(() => {
-      if (secretsDir ?? settingsFile ?? host.status().some(({ problem }) => problem)) void this.set();
+      const failing = host.status().some(({ problem }) => problem);
+      if (readsFiles || failing || this.outgoing.length > 0) this.configuration.rebuildPlugins();
     }, RECHECK_MS).unref();
     return host;
   }
 }
 
-/** The Plugins among the store's resources that `applies` takes. */
-export function storedPlugins(
-  resources: readonly { kind: string }[],
-  applies: (plugin: Plugin) => boolean,
-): Declared[] {
-  const plugins = resources.filter((resource): resource is Plugin => resource.kind === 'Plugin');
-  return plugins.filter(applies).map((resource) => ({ resource, fromFile: false }));
+function same(a: unknown, b: unknown): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
 }

@@ -9,13 +9,16 @@ import type { RunningPlugin } from './running-plugin.js';
 export interface Placed {
   resource: Plugin;
   plugin: RunningPlugin;
+  /** It runs only where no other plugin of its type does. */
+  lastResort?: boolean;
 }
 
 type Candidate = Link & { rank: number };
 
-const RANK = { all: 0, host: 2, name: 4 };
+const RANK = { lastResort: -2, all: 0, host: 2, name: 4 };
 
-function candidate({ resource, plugin }: Placed, rank: number, hosts?: string[]): Candidate {
+function candidate({ resource, plugin, lastResort }: Placed, byTargets: number, hosts?: string[]): Candidate {
+  const rank = lastResort ? RANK.lastResort : byTargets;
   const lanes = resource.spec.targets?.lanes;
   return { plugin, hosts: hosts?.map((host) => host.toLowerCase()), lanes, rank: rank + (lanes ? 1 : 0) };
 }

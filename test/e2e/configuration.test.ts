@@ -1,0 +1,212 @@
+// How a change of lanes and plugins goes live, in real sidecar and gateway processes.
+import { execFileSync } from 'node:child_process';
+import { closeSync, constants, mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
+import { rename } from 'node:fs/promises';
+import { join } from 'node:path';
+import { beforeEach, describe, expect, test } from 'vitest';
+import { reservePort } from '../../cli/demo/reserve-port.js';
+import { eventually } from '../support/eventually.js';
+import { echoServer, metricSum, send } from '../support/http.js';
+import { asYaml, ingress, lane, laneGroup, Mesh, onHeader, plugin } from '../support/mesh.js';
+import { chatOf, modelProvider, post, providerAt } from '../support/model-provider.js';
+import { bin, lanemesh } from '../support/processes.js';
+import { scopeForEachTest } from '../support/test-scope.js';
+
+const scope = scopeForEachTest();
+const CANARY = { canary: 'gray' };
+const GRAY = { 'x-mse-tag': 'gray' };
+const group = laneGroup('g', { services: ['s'] });
+const grayLane = (spec = {}) => lane('gray', { group: 'g', match: onHeader('canary', 'gray'), ...spec });
+const masking = (targets) =>
+  plugin('masking', {
+    type: 'ai-data-masking',
+    targets: { ...targets, lanes: ['gray'] },
+    config: { replace_roles: [{ regex: 'hunter2', type: 'replace', value: '****' }] },
+  });
+
+let mesh, folder;
+
+beforeEach(() => {
+  folder = scope.folder();
+  mesh = new Mesh(scope, `dir:${folder}`);
+});
+
+function writeDocument(name, content) {
+  writeFileSync(join(folder, 'draft'), JSON.stringify(content));
+  renameSync(join(folder, 'draft'), join(folder, `${name}.json`));
+}
+
+/** Applies resources, and does not wait for any proxy to take them in. */
+async function applyTo(store, ...resources) {
+  const { code, stderr } = await lanemesh(['apply', '-f', '-', '--store', store], { input: asYaml(resources) });
+  expect(code, stderr).toBe(0);
+}
+
+const instance = async (tag, flags = []) =>
+  mesh.sidecar({ service: 's', tag, app: await scope.listen(echoServer(tag || 'base')), flags });
+
+describe('a Lane and the masking Plugin that comes with it', () => {
+  async function ask({ port }) {
+    const { name, body } = (await post({ port }, chatOf('It is hunter2'), { headers: CANARY })).json();
+    return `${name} ${body.includes('hunter2') ? 'unmasked' : 'masked'}`;
+  }
+
+  test.each([
+    ['the gateway', { ingresses: ['web'] }],
+    ["the service's sidecars", { services: ['s'] }],
+  ])('go live together in %s, under load', async (_, targets) => {
+    const [gateway] = await Promise.all([mesh.gateway([ingress('web', { '/': 's' })]), instance(''), instance('gray')]);
+    await mesh.settled();
+    const seen = new Set();
+    const load = Array.from({ length: 4 }, async () => {
+      while (!seen.has('gray masked')) seen.add(await ask(gateway));
+    });
+    await applyTo(mesh.store, group, grayLane(), masking(targets));
+    await Promise.all(load);
+    expect([...seen]).toEqual(['base unmasked', 'gray masked']);
+  });
+
+  describe('when the gray sidecar and its caller hear at different times', () => {
+    /** The gray sidecar reads a store of its own, so that the test decides when it hears. */
+    async function apart() {
+      const own = scope.folder();
+      const late = new Mesh(scope, `dir:${own}`);
+      const gray = await late.sidecar({ service: 's', tag: 'gray', app: await scope.listen(echoServer('gray')) });
+      await late.settled();
+      const [{ sidecar }] = (await gray.config()).services['default/s'];
+      const headers = { ...GRAY, 'x-lanemesh-hop': `default/s/gray/${sidecar.id}` };
+      const call = async () => (await post({ port: gray.inbound }, chatOf('It is hunter2'), { headers })).json().body;
+      return { own, late, gray, call };
+    }
+
+    test('a request from a caller that is ahead waits for them', async () => {
+      const { own, gray, call } = await apart();
+      await applyTo(mesh.store, group, grayLane(), masking({ services: ['s'] }));
+      // When the sidecar wakes, the request is there to be read, and the change has still to be loaded.
+      gray.process.child.kill('SIGSTOP');
+      const received = call();
+      await rename(join(folder, 'resources.json'), join(own, 'resources.json'));
+      gray.process.child.kill('SIGCONT');
+      expect(await received).toContain('It is ****');
+    });
+
+    test('a request from a caller that is behind is still masked after both are deleted', async () => {
+      const { late, gray, call } = await apart();
+      const resources = [grayLane(), masking({ services: ['s'] })];
+      await late.apply(group, ...resources);
+      await expect.poll(call).toContain('It is ****');
+      await lanemesh(['delete', '-f', '-', '--store', late.store], { input: asYaml(resources) });
+      await expect.poll(async () => (await gray.config()).lanes).toHaveLength(1);
+      expect(await call()).toContain('It is ****');
+    });
+
+    test('a request in a tag that no Lane has is served in the end', async () => {
+      expect(await (await apart()).call()).toContain('hunter2');
+    });
+  });
+});
+
+const rollout = { steps: [{ ratio: 50, duration: '1h' }] };
+const rolledBack = {
+  namespace: 'default',
+  lane: 'gray',
+  tag: 'gray',
+  revision: '',
+  phase: 'RolledBack',
+  step: 0,
+  stepStartedAt: 1,
+  watchedMs: 0,
+  message: 'by hand',
+  updatedAt: 1,
+};
+const servedBy = async (caller, headers = GRAY) => (await send(caller.outbound, 'http://s/', { headers })).json().name;
+
+test.each([
+  ['a rollback', () => writeDocument('rollouts', { formatVersion: 1, items: [rolledBack] })],
+  ['disabling a lane', () => applyTo(mesh.store, grayLane({ rollout, enabled: false }))],
+])("%s does not wait for a plugin's build", async (_, stopLane) => {
+  // Reading a named pipe waits for its writer, so this Secret holds the build up for as long as the test likes.
+  const secrets = scope.folder();
+  const pipe = join(secrets, 'mq', 'key');
+  mkdirSync(join(secrets, 'mq'));
+  execFileSync('mkfifo', [pipe]);
+  const [caller] = await Promise.all([
+    mesh.sidecar({ service: 'caller', app: 1, flags: ['--secrets-dir', secrets] }),
+    instance(''),
+    instance('gray'),
+  ]);
+  await mesh.apply(group, grayLane({ rollout }));
+  await expect.poll(() => servedBy(caller).catch(String)).toBe('gray');
+
+  const config = { nameserver_list: ['127.0.0.1:2'], topic: 't', access_key: 'a', secret_key: '$secret://mq/key' };
+  await applyTo(mesh.store, plugin('log', { type: 'rocketmq-logger', targets: { services: ['caller'] }, config }));
+  const writer = await eventually(() => openSync(pipe, constants.O_WRONLY | constants.O_NONBLOCK));
+  scope.defer(() => closeSync(writer));
+
+  await stopLane();
+  await expect.poll(() => servedBy(caller).catch(String)).toBe('base');
+  expect((await send(caller.admin, '/plugins')).json()).toEqual([]);
+});
+
+test('an edit that moves a Plugin and names a missing Secret leaves the last good version whole', async () => {
+  const provider = await modelProvider(scope);
+  const secret = { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'keys' }, stringData: { old: 'old-key' } };
+  const hosts = ['old', 'new'].map((name) => ingress(name, { '/': 's' }, { host: `${name}.test` }));
+  const [gateway] = await Promise.all([mesh.gateway([...hosts, secret]), instance('')]);
+  await mesh.settled();
+  const proxyFor = (name) =>
+    plugin('model', {
+      type: 'ai-proxy-multi',
+      targets: { ingresses: [name] },
+      config: { providers: [providerAt(provider, { auth: { header: { authorization: `$secret://keys/${name}` } } })] },
+    });
+  const problems = async () => (await send(gateway.admin, '/plugins')).json().map(({ problem }) => problem);
+  await mesh.apply(proxyFor('old'));
+  await expect.poll(problems).toEqual([undefined]);
+  await mesh.apply(proxyFor('new'));
+  await expect.poll(problems).toEqual(['there is no Secret default/keys with the key new']);
+
+  const moved = await post(gateway, chatOf(), { headers: { host: 'new.test' } });
+  expect([moved.status, moved.headers['x-lanemesh-error']]).toEqual([503, 'plugin-unavailable']);
+  expect((await post(gateway, chatOf(), { headers: { host: 'old.test' } })).status).toBe(200);
+  expect(provider.requests.map(({ headers }) => headers.authorization)).toEqual(['old-key']);
+});
+
+describe('a store document that cannot be read', () => {
+  const unreadable = async (proxy) => metricSum(await proxy.metrics(), 'lanemesh_store_unreadable_documents');
+
+  test('rollouts: a new proxy is not ready and keeps lanes with a rollout off; a running one goes on', async () => {
+    const [base, gray] = await Promise.all([instance(''), instance('gray')]);
+    await mesh.apply(group, grayLane({ rollout }));
+    writeDocument('rollouts', { formatVersion: 2, items: [rolledBack] });
+
+    const [gateway, sidecar] = await Promise.all([mesh.gateway([ingress('web', { '/': 's' })]), instance('')]);
+    await mesh.settled();
+    const atGateway = async () => (await send(gateway.port, '/', { headers: CANARY })).json().name;
+    expect([await atGateway(), await servedBy(sidecar)]).toEqual(['base', 'base']);
+    for (const proxy of [gateway, sidecar]) {
+      const { status, text } = await send(proxy.admin, '/readyz');
+      expect([status, text]).toEqual([503, expect.stringContaining('"rollouts" document has format version 2')]);
+    }
+    await expect.poll(() => unreadable(base)).toBe(1);
+    expect([(await send(gray.admin, '/readyz')).status, await servedBy(base)]).toEqual([200, 'gray']);
+
+    writeDocument('rollouts', { formatVersion: 1, items: [] });
+    await expect.poll(atGateway).toBe('gray');
+    expect([(await send(gateway.admin, '/readyz')).status, await unreadable(gateway)]).toEqual([200, 0]);
+  });
+
+  test.each(['resources', 'services'])('%s: a new proxy takes no traffic until it is mended', async (name) => {
+    writeFileSync(join(folder, `${name}.json`), '{"formatVersion": 1, "ite');
+    const admin = await reservePort();
+    const addresses = ['--app', '127.0.0.1:1', '--inbound', '127.0.0.1:0', '--outbound', '127.0.0.1:0'];
+    const flags = ['--service', 's', '--store', mesh.store, '--admin', `127.0.0.1:${admin}`, ...addresses];
+    const sidecar = scope.start(process.execPath, [bin, 'sidecar', ...flags]);
+    const startup = async () => (await send(admin, '/startupz')).text;
+    await expect.poll(() => startup().catch(String)).toContain(`"${name}" document is not JSON`);
+    expect(sidecar.stdout + sidecar.stderr).not.toContain('"listening"');
+
+    writeDocument(name, { formatVersion: 1, items: [] });
+    await expect.poll(startup).toBe('ok\n');
+  });
+});
