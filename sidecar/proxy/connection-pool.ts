@@ -33,9 +33,11 @@ export class ConnectionPool {
   call(protocol: UpstreamProtocol, request: RequestHead, body: RequestBody | undefined, receiver: Receiver): Call {
     // An upgrade has no place in HTTP/2.
     if (protocol === 'http1' || request.upgrade !== undefined) {
-      return (this.http1 ??= new Http1Pool(this.address, this.options)).call(request, body, receiver);
+      this.http1 ??= new Http1Pool(this.address, this.options);
+      return this.http1.call(request, body, receiver);
     }
-    return new Http2Call((this.http2 ??= new Http2Pool(this.address, this.options)), request, body, receiver);
+    this.http2 ??= new Http2Pool(this.address, this.options);
+    return new Http2Call(this.http2, request, body, receiver);
   }
 
   /** Sends no new call on a connection that is waiting for one. Calls under way go on. */

@@ -18,7 +18,8 @@ export function keepHeapSmall(): void {
 
 /** Call it for a body's bytes that are in a buffer of their own. Left alone, V8 lets 32 MB of dead buffers gather. */
 export function noteBuffer(bytes: number): void {
-  if ((unswept += bytes) < COLLECT_AFTER_BYTES) return;
+  unswept += bytes;
+  if (unswept < COLLECT_AFTER_BYTES) return;
   unswept = 0;
   if (!collect) {
     setFlagsFromString('--expose-gc');

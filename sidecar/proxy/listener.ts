@@ -52,7 +52,8 @@ export class Listener implements Server {
     await once(this.server.listen({ host: host || undefined, port, backlog: 4096 }), 'listening');
     this.server.on('error', (error) => log.error('cannot accept a connection', { error }));
     const bound = this.server.address() as AddressInfo;
-    return (this.address = { host: bound.address, port: bound.port });
+    this.address = { host: bound.address, port: bound.port };
+    return this.address;
   }
 
   /** Speaks HTTP on a connection: one that `accept` took, or the inside of a tunnel. */
@@ -80,7 +81,8 @@ export class Listener implements Server {
 
   /** Stops accepting, and gives requests and tunnels up to `timeoutMs` to finish. */
   async close(timeoutMs: number): Promise<void> {
-    this.draining = this.closing = true;
+    this.draining = true;
+    this.closing = true;
     const closed = new Promise((resolve) => this.server.close(resolve));
     for (const connection of this.served.values()) connection.shutdown();
     const timer = setTimeout(() => this.sockets.forEach((socket) => socket.destroy()), timeoutMs);

@@ -56,7 +56,7 @@ export class RequestBody implements Source {
     for (const chunk of this.chunks) observer.write(chunk);
     if (this.complete) observer.end(this.trailers);
     else if (this.aborted) observer.abort();
-    else (this.taps ??= []).push(observer);
+    else this.taps = [...(this.taps ?? []), observer];
   }
 
   /** Nothing will pipe the body again: what the present sink does not take is dropped. */

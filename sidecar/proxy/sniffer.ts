@@ -43,7 +43,8 @@ export class Sniffer implements Served {
   }
 
   sweep(): void {
-    if ((this.remainingMs -= SWEEP_MS) < 0) this.socket.destroy();
+    this.remainingMs -= SWEEP_MS;
+    if (this.remainingMs < 0) this.socket.destroy();
   }
 
   shutdown(): void {

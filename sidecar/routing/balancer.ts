@@ -10,7 +10,10 @@ export function weightedRandom(candidates: readonly Endpoint[]): Endpoint {
   let total = 0;
   for (const candidate of candidates) total += candidate.weight;
   let point = Math.random() * total;
-  for (const candidate of candidates) if ((point -= candidate.weight) < 0) return candidate;
+  for (const candidate of candidates) {
+    point -= candidate.weight;
+    if (point < 0) return candidate;
+  }
   return candidates[candidates.length - 1]!;
 }
 
@@ -30,7 +33,8 @@ export function roundRobin(candidates: readonly Endpoint[]): Endpoint {
   for (const candidate of candidates) {
     const { weight } = candidate;
     total += weight;
-    if ((candidate.credit += weight) > best.credit) best = candidate;
+    candidate.credit += weight;
+    if (candidate.credit > best.credit) best = candidate;
   }
   best.credit -= total;
   return best;
@@ -58,10 +62,16 @@ export function byHash(candidates: readonly Endpoint[], key: string): Endpoint {
   let bestScore = -Infinity;
   for (const candidate of candidates) {
     let addressHash = addressHashes.get(candidate);
-    if (addressHash === undefined) addressHashes.set(candidate, (addressHash = hash(candidate.address)));
+    if (addressHash === undefined) {
+      addressHash = hash(candidate.address);
+      addressHashes.set(candidate, addressHash);
+    }
     const draw = (scatter(keyHash ^ addressHash) + 0.5) / 2 ** 32;
     const score = Math.log(draw) / candidate.spec.weight;
-    if (score > bestScore) [best, bestScore] = [candidate, score];
+    if (score > bestScore) {
+      best = candidate;
+      bestScore = score;
+    }
   }
   return best;
 }

@@ -32,7 +32,7 @@ export class Endpoint {
   readonly hop: string | undefined;
   /** Requests that it is serving now. */
   active = 0;
-  /** How far it is owed a turn, for round robin. */
+  /** Its running score in smooth weighted round robin. The highest gets the next request. */
   credit = 0;
   /** Set for an instance of a service. */
   silence: SilenceWatch | undefined = undefined;

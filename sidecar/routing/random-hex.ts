@@ -9,5 +9,7 @@ export function randomHex(bytes: number): string {
     randomFillSync(entropy);
     entropyUsed = 0;
   }
-  return entropy.toString('hex', entropyUsed, (entropyUsed += bytes));
+  const start = entropyUsed;
+  entropyUsed += bytes;
+  return entropy.toString('hex', start, entropyUsed);
 }

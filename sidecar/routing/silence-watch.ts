@@ -43,14 +43,16 @@ export class SilenceWatch implements Sweepable {
       this.patienceMs = SILENCE_MS;
       this.sweeping = false;
       stopSweeping(this);
-    } else if (!this.checking && (this.patienceMs -= SWEEP_MS) < 0) {
-      void this.check();
+    } else if (!this.checking) {
+      this.patienceMs -= SWEEP_MS;
+      if (this.patienceMs < 0) void this.check();
     }
   }
 
   private async check(): Promise<void> {
     this.checking = true;
-    this.answered = this.owed = false;
+    this.answered = false;
+    this.owed = false;
     const { endpoint } = this;
     const doubt = setTimeout(() => this.answered || endpoint.pool.retire(), DOUBT_MS);
     const silent = await this.silent();

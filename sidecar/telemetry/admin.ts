@@ -56,8 +56,9 @@ export class Admin {
     const { method, target } = exchange.request;
     const route = this.routes.get(`${method === 'HEAD' ? 'GET' : method} ${pathOf(target)}`);
     if (!route) throw new Failure(404, 'not-found', `the admin port serves ${[...this.routes.keys()].join(', ')}`);
-    if (route.audience === 'loopback' && !isLocal(exchange))
+    if (route.audience === 'loopback' && !isLocal(exchange)) {
       throw new Failure(403, 'forbidden', 'this answers loopback only');
+    }
     const { status, type, body } = await route.answer(exchange);
     reply(exchange, status, Headers.from({ 'content-type': type, 'cache-control': 'no-store' }), body);
   }

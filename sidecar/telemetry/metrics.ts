@@ -43,13 +43,17 @@ export class Family<Series> {
 
   with(...values: string[]): Series {
     let key = labelText(this.labels, values);
-    if (!this.series.has(key) && this.series.size >= MAX_SERIES)
+    if (!this.series.has(key) && this.series.size >= MAX_SERIES) {
       key = labelText(
         this.labels,
         this.labels.map(() => OTHER),
       );
+    }
     let series = this.series.get(key);
-    if (!series) this.series.set(key, (series = this.create()));
+    if (!series) {
+      series = this.create();
+      this.series.set(key, series);
+    }
     return series;
   }
 }
@@ -72,9 +76,11 @@ export class Metrics {
       new Family(labels, () => new Histogram(bounds)),
       (key, { counts, sum }) => {
         let total = 0;
-        const buckets = counts.map((count, i) =>
-          sample(`${name}_bucket`, `${key && `${key},`}le="${bounds[i] ?? '+Inf'}"`, (total += count)),
-        );
+        const others = key === '' ? '' : `${key},`;
+        const buckets = counts.map((count, i) => {
+          total += count;
+          return sample(`${name}_bucket`, `${others}le="${bounds[i] ?? '+Inf'}"`, total);
+        });
         return buckets.join('') + sample(`${name}_sum`, key, sum) + sample(`${name}_count`, key, total);
       },
     );

@@ -38,7 +38,8 @@ export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<s
 
   const cellsFor = (flow: Flow): Cells => {
     const { direction, namespace, service } = flow;
-    const lane = flow.lane === '' ? BASE : knownLanes().has(flow.lane) ? flow.lane : 'unknown';
+    let lane = BASE;
+    if (flow.lane !== '') lane = knownLanes().has(flow.lane) ? flow.lane : 'unknown';
     const tag = flow.servingTag;
     const known = cache.get(service)?.get(lane);
     if (known) {
@@ -72,10 +73,14 @@ export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<s
     // A sidecar that hangs up on its caller has sent no status, and counts the one that it would have sent.
     const status = exchange.sent?.status ?? exchange.failure?.status ?? 0;
     const code = Math.min(Math.floor(status / 100), 5);
-    (cells.requests[code] ??= requests.with(...cells.labels, CODES[code]!)).value++;
+    cells.requests[code] ??= requests.with(...cells.labels, CODES[code]!);
+    cells.requests[code].value++;
     cells.duration.observe((performance.now() - flow.startedAt) / 1000);
     if (isError(exchange)) cells.errors.value++;
-    if (flow.fellBack) (cells.fallbacks ??= fallbacks.with(...cells.labels)).value++;
+    if (flow.fellBack) {
+      cells.fallbacks ??= fallbacks.with(...cells.labels);
+      cells.fallbacks.value++;
+    }
     if (flow.attempts > 1) retries.with(...cells.labels).value += flow.attempts - 1;
   };
 

@@ -28,7 +28,7 @@ export class LaneMemory {
   enter(ids: readonly string[] | undefined, lane: string): void {
     if (lane !== '') this.openInLanes++;
     if (!ids) return;
-    // A Map that has grown old makes each new table of its own in the old heap too, and this one makes many.
+    // Once V8 has moved a Map to the old heap, each rehash leaves garbage there. A fresh copy stays in the young heap.
     if (++this.entered >= RENEW_EVERY && this.open.size < RENEW_EVERY) {
       this.open = new Map(this.open);
       this.entered = 0;

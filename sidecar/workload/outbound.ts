@@ -50,7 +50,7 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
     } else if (method === 'CONNECT') {
       void passthrough.tunnel(exchange, address);
     } else {
-      forward(flow, passthrough.destination(address, proxyScheme === 'https'));
+      forward(flow, passthrough.upstream(address, proxyScheme === 'https'));
     }
   };
 
@@ -60,13 +60,13 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
     const tunnels = request.method === 'CONNECT';
     // A captured or tunnelled connection has said where it is going, and then a Host is only a header.
     const authority = peer.destination && !tunnels ? formatAddress(peer.destination) : request.authority;
-    const target = proxyScheme === undefined || proxyScheme === 'http' ? catalog.resolve(authority) : undefined;
+    const upstream = proxyScheme === undefined || proxyScheme === 'http' ? catalog.resolve(authority) : undefined;
 
     if (tunnels && peer.destination) {
       fail(exchange, new Failure(501, 'connect', 'a tunnel cannot be opened inside another'));
       return;
     }
-    if (tunnels && target) {
+    if (tunnels && upstream) {
       // Requests inside a tunnel to a service are routed one by one, like any others.
       const tunnel = exchange.tunnel({ status: 200, headers: new Headers() });
       serve(tunnel, { ...peer, destination: parseAddress(authority) });
@@ -76,17 +76,17 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
     // These are credentials for this proxy, and no business of the next server.
     if (proxyScheme !== undefined) headers.delete('proxy-authorization');
     const flow = new Flow(exchange, 'outbound');
-    if (!target) {
+    if (!upstream) {
       observe(flow);
       leaveMesh(flow, authority);
       return;
     }
-    flow.namespace = target.namespace;
-    flow.service = target.service;
+    flow.namespace = upstream.namespace;
+    flow.service = upstream.service;
     flow.lane = laneOf(headers);
     headers.delete(HOP_HEADER);
     observe(flow);
     stampLane(headers, flow.lane);
-    forward(flow, target);
+    forward(flow, upstream);
   };
 }

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
+import { BoundedMap } from '../../core/bounded-map.js';
 import { log, messageOf } from '../../core/log.js';
 import { dial } from '../proxy/dial.js';
 import type { Exchange } from '../proxy/exchange.js';
@@ -18,23 +19,22 @@ const CONNECT_TIMEOUT_MS = 120_000;
 
 /** Carries traffic for destinations outside the mesh, unchanged. */
 export class Passthrough {
-  private readonly destinations = new Map<string, FixedUpstream>();
+  private readonly upstreams = new BoundedMap<string, FixedUpstream>(MAX_HOSTS);
 
   /** `veto` keeps the sidecar from connecting to itself. */
   constructor(private readonly veto: (socket: Socket) => string | undefined) {}
 
   /** Where to forward requests for a host. */
-  destination(address: Address, secure: boolean): FixedUpstream {
+  upstream(address: Address, secure: boolean): FixedUpstream {
     const key = `${secure ? 'https' : 'http'} ${formatAddress(address)}`;
-    let destination = this.destinations.get(key);
-    if (!destination) {
-      if (this.destinations.size >= MAX_HOSTS) this.destinations.delete(this.destinations.keys().next().value!);
+    let upstream = this.upstreams.get(key);
+    if (!upstream) {
       const tls = secure ? { servername: isIP(address.host) ? undefined : address.host } : undefined;
       const options = { tls, veto: this.veto, connectTimeoutMs: CONNECT_TIMEOUT_MS };
-      destination = new FixedUpstream(new Endpoint({ ...address, tag: '', weight: 1 }, options));
-      this.destinations.set(key, destination);
+      upstream = new FixedUpstream(new Endpoint({ ...address, tag: '', weight: 1 }, options));
+      this.upstreams.set(key, upstream);
     }
-    return destination;
+    return upstream;
   }
 
   /** Answers a CONNECT once the destination has accepted. */

@@ -25,13 +25,18 @@ export class RunningPlugin {
   }
 
   async retire(): Promise<void> {
-    if (this.requests > 0) await new Promise<void>((resolve) => (this.onIdle = resolve));
+    if (this.requests > 0) {
+      await new Promise<void>((resolve) => {
+        this.onIdle = resolve;
+      });
+    }
     await this.close();
   }
 
   close(): Promise<void> {
-    return (this.closing ??= Promise.resolve()
+    this.closing ??= Promise.resolve()
       .then(() => this.phases.close?.())
-      .catch((error: unknown) => log.error('a plugin did not close cleanly', { plugin: this.label, error })));
+      .catch((error: unknown) => log.error('a plugin did not close cleanly', { plugin: this.label, error }));
+    return this.closing;
   }
 }

@@ -13,7 +13,7 @@ import { requestHead } from './serialize.js';
 import { Writer } from './writer.js';
 
 /** What a connection needs from its pool. */
-export interface Keeper {
+export interface Pool {
   /** The Host for a request that has none. */
   readonly authority: string;
   keep(connection: ClientConnection): void;
@@ -41,7 +41,7 @@ export class ClientConnection implements ResponseEvents {
 
   constructor(
     private readonly socket: Socket,
-    private readonly keeper: Keeper,
+    private readonly pool: Pool,
     private readonly buffers: ReadBuffers | undefined,
   ) {
     this.writer = new Writer(socket);
@@ -58,10 +58,11 @@ export class ClientConnection implements ResponseEvents {
     const { request, body } = call;
     this.call = call;
     this.requests++;
-    this.answered = this.responseEnded = false;
+    this.answered = false;
+    this.responseEnded = false;
     this.requestEnded = !body;
     this.reader.expect(request);
-    const { text, framing } = requestHead(request, body !== undefined, this.keeper.authority);
+    const { text, framing } = requestHead(request, body !== undefined, this.pool.authority);
     this.writer.start(`${text}\r\n`, framing);
   }
 
@@ -71,7 +72,8 @@ export class ClientConnection implements ResponseEvents {
       this.destroy();
       return false;
     }
-    this.answered = this.reading = true;
+    this.answered = true;
+    this.reading = true;
     this.reader.feed(data);
     this.reading = false;
     if (this.switching) this.handOver(this.switching);
@@ -81,7 +83,7 @@ export class ClientConnection implements ResponseEvents {
 
   private readonly onEnd = (): void => {
     this.reusable = false;
-    this.keeper.forget(this, !this.call);
+    this.pool.forget(this, !this.call);
     if (!this.wasReset) this.reader.finish();
     this.broken();
   };
@@ -95,7 +97,7 @@ export class ClientConnection implements ResponseEvents {
 
   onResponse(head: ResponseHead, persistent: boolean, keepAliveHint: string | undefined): void {
     if (!persistent) this.reusable = false;
-    if (keepAliveHint !== undefined) this.keeper.noteKeepAlive(keepAliveHint);
+    if (keepAliveHint !== undefined) this.pool.noteKeepAlive(keepAliveHint);
     if (head.status === 101) this.switching = head;
     else if (head.status < 200) this.call?.receiver?.inform(head);
     else this.call?.receiver?.start(head, this.call);
@@ -147,7 +149,7 @@ export class ClientConnection implements ResponseEvents {
 
   destroy(): void {
     this.detachCall();
-    this.keeper.forget(this, false);
+    this.pool.forget(this, false);
     this.reader.abandon();
     this.socket.destroy();
   }
@@ -170,7 +172,7 @@ export class ClientConnection implements ResponseEvents {
   private releaseIfDone(): void {
     if (!this.call || this.reading || !this.responseEnded || !this.requestEnded) return;
     this.detachCall();
-    if (this.reusable && !this.reader.inHead) this.keeper.keep(this);
+    if (this.reusable && !this.reader.inHead) this.pool.keep(this);
     else this.close();
   }
 

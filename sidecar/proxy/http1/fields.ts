@@ -26,7 +26,7 @@ export class Fields {
       switch (name.length) {
         case 2:
           if (!isNamed(name, 'te')) break;
-          // Trailers pass through, so that offer holds for the next hop too. Transfer codings do not.
+          // The proxy passes trailers on, so `TE: trailers` holds for the next hop too. An offer of transfer codings does not.
           if (!/(?:^|,)\s*trailers\s*(?:,|$)/i.test(value)) continue;
           value = 'trailers';
           break;

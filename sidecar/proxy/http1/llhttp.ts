@@ -115,7 +115,7 @@ export class Parser {
     this.native.initialize(this.type, this, this.maxHeaderBytes, STRICT);
   }
 
-  /** Never from inside `execute`. */
+  /** Do not call it from one of the parser's own callbacks. */
   close(): void {
     this.native.close();
   }

@@ -12,7 +12,7 @@ import { startSweeping, stopSweeping, SWEEP_MS } from '../sweeper.js';
 import type { Sweepable } from '../sweeper.js';
 import { Http1Call } from './call.js';
 import { ClientConnection } from './client-connection.js';
-import type { Keeper } from './client-connection.js';
+import type { Pool } from './client-connection.js';
 import { ReadBuffers } from './read-buffers.js';
 
 /** Below the five seconds that many servers allow: a request sent as the server closes cannot always be replayed. */
@@ -21,7 +21,7 @@ const MAX_IDLE = 1024;
 const LINE_SAFE = /^[\x21-\x7e\x80-\xff]*$/;
 
 /** The HTTP/1.1 connections to one address. */
-export class Http1Pool implements Keeper, Sweepable {
+export class Http1Pool implements Pool, Sweepable {
   readonly authority: string;
   /** Most recently used last. */
   private readonly idle: ClientConnection[] = [];
@@ -107,7 +107,8 @@ export class Http1Pool implements Keeper, Sweepable {
     const passedMs = Math.max(now - this.sweptAt, SWEEP_MS);
     this.sweptAt = now;
     for (const connection of [...this.idle]) {
-      if ((connection.idleMs += passedMs) >= this.idleLimitMs) connection.destroy();
+      connection.idleMs += passedMs;
+      if (connection.idleMs >= this.idleLimitMs) connection.destroy();
     }
     if (this.idle.length > 0) return;
     this.sweeping = false;

@@ -46,7 +46,8 @@ export class ReadBuffers {
       const bulk = this.consume(current.subarray(0, bytes)) && bytes >= BULK_READ;
       if (bulk ? current === shared || this.lent : current !== shared) {
         if (!bulk && !this.lent) recycle(current);
-        this.current = this.replacement = bulk ? take() : shared;
+        this.replacement = bulk ? take() : shared;
+        this.current = this.replacement;
       }
       this.lent = false;
       return true;
@@ -56,8 +57,9 @@ export class ReadBuffers {
   /** Gives up the buffer that `chunk` is in until the returned function is called. Undefined when it must be copied. */
   lend(chunk: Buffer): (() => void) | undefined {
     const { current } = this;
-    if (current === shared || this.lent || chunk.length < BULK_READ || chunk.buffer !== current.buffer)
+    if (current === shared || this.lent || chunk.length < BULK_READ || chunk.buffer !== current.buffer) {
       return undefined;
+    }
     this.lent = true;
     return () => recycle(current);
   }

@@ -64,7 +64,8 @@ export abstract class Reader implements ParserEvents {
     // Empty lines between messages are allowed, and must not count as the start of one.
     let blank = 0;
     while (start[blank] === CR || start[blank] === LF) blank++;
-    return blank === start.length ? undefined : blank > 0 ? start.subarray(blank) : start;
+    if (blank === start.length) return undefined;
+    return blank > 0 ? start.subarray(blank) : start;
   }
 
   /** Whether it is inside a body that is counted, not parsed. */
@@ -128,8 +129,9 @@ export abstract class Reader implements ParserEvents {
     reason: string,
   ): boolean {
     // Only an older llhttp, which lets a head end in something other than an empty line, can get here in mid-message.
-    if (this.framing !== undefined)
+    if (this.framing !== undefined) {
       this.malformed({ code: 'HPE_INVALID', reason: 'a head with no empty line after it' });
+    }
     if (this.dead) return false;
     this.inHead = false;
     this.framing = this.onHead(major * 10 + minor, new Fields(raw, minor), method, url, status, reason);

@@ -70,8 +70,9 @@ export class RequestReader extends Reader {
       end > 4 &&
       COMMON_STARTS.includes(start.readInt32BE()) &&
       (start[3] === SPACE || start[4] === SPACE)
-    )
+    ) {
       return start;
+    }
 
     const [method = '', target = '', ...rest] = start.toString('latin1', 0, end).split(' ');
     if (!isToken(method)) return start;
@@ -93,7 +94,8 @@ export class RequestReader extends Reader {
       proxyScheme: undefined,
       upgrade: version === 10 || fields.upgrade === undefined ? undefined : withoutH2c(fields.upgrade),
     };
-    this.method = this.target = undefined;
+    this.method = undefined;
+    this.target = undefined;
     const failure = checkHead(version, fields) ?? readTarget(request);
     if (failure) {
       this.abandon();
@@ -101,8 +103,10 @@ export class RequestReader extends Reader {
       return 0;
     }
     const tunnels = request.method === 'CONNECT';
-    const framing = tunnels ? 0 : fields.transferEncoding ? 'chunked' : (fields.contentLength ?? 0);
-    this.afterEnd = tunnels || request.upgrade !== undefined ? 'stop' : fields.persistent ? 'go-on' : 'abandon';
+    const declared = fields.transferEncoding ? 'chunked' : (fields.contentLength ?? 0);
+    const framing = tunnels ? 0 : declared;
+    if (tunnels || request.upgrade !== undefined) this.afterEnd = 'stop';
+    else this.afterEnd = fields.persistent ? 'go-on' : 'abandon';
     // What follows a refused CONNECT was meant for the tunnel, and must not be read as a request.
     this.events.onRequest(request, framing !== 0, fields.persistent && !tunnels);
     return framing;
@@ -161,6 +165,7 @@ function readTarget(request: RequestHead): Failure | undefined {
   if (!scheme || !authority || !AUTHORITY.test(authority)) return malformed('invalid request target');
   request.proxyScheme = scheme.toLowerCase();
   request.authority = authority;
-  request.target = rest.startsWith('/') ? rest : rest === '' && method === 'OPTIONS' ? '*' : `/${rest}`;
+  if (rest === '' && method === 'OPTIONS') request.target = '*';
+  else request.target = rest.startsWith('/') ? rest : `/${rest}`;
   return undefined;
 }

@@ -50,8 +50,9 @@ export class ResponseReader extends Reader {
       return 0;
     }
     let framing: Framing = 0;
-    if (responseHasBody(request.method, status))
+    if (responseHasBody(request.method, status)) {
       framing = fields.transferEncoding ? 'chunked' : (fields.contentLength ?? 'close');
+    }
     this.final = status >= 200;
     if (status === 101) this.stop();
     // A 426 names the protocol that it wants in this field, so it must get through.
@@ -79,8 +80,9 @@ export class ResponseReader extends Reader {
 function problemIn(version: number, fields: Fields, status: number, request: RequestHead): string | undefined {
   const { transferEncoding, contentLength } = fields;
   if (status < 100 || (version !== 10 && version !== 11)) return 'an invalid status line';
-  if (status === 101 && (request.upgrade === undefined || !fields.upgrade))
+  if (status === 101 && (request.upgrade === undefined || !fields.upgrade)) {
     return 'a switch of protocol that was not asked for';
+  }
   if (contentLength !== undefined && !Number.isSafeInteger(contentLength)) return 'an invalid Content-Length';
   if (transferEncoding === undefined) return undefined;
   if (contentLength !== undefined) return 'both Transfer-Encoding and Content-Length';

@@ -174,7 +174,7 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
       .off('close', this.onClose);
     const early = this.reader.restart();
     this.reader.close();
-    // A stream that has ended takes nothing back.
+    // Node refuses `unshift` on a stream that has ended.
     if (early && socket.readableEnded) return Duplex.from({ readable: Readable.from(early), writable: socket });
     if (early) socket.unshift(early);
     return socket;
@@ -192,11 +192,13 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
       this.idleMs += SWEEP_MS;
       if (this.idleMs > (socket.writableFinished ? LINGER_MS : server.limits.idleTimeoutMs)) socket.destroy();
     } else if (!this.active && this.reader.midHead && !this.paused) {
-      if ((this.headMs += SWEEP_MS) <= server.limits.headerTimeoutMs) return;
+      this.headMs += SWEEP_MS;
+      if (this.headMs <= server.limits.headerTimeoutMs) return;
       this.onBadRequest(new Failure(408, 'header-timeout', "the request's header took too long to arrive"));
       this.advance();
     } else if (!this.active || socket.writableNeedDrain || (this.arriving && !this.paused)) {
-      if ((this.idleMs += SWEEP_MS) <= server.limits.idleTimeoutMs) return;
+      this.idleMs += SWEEP_MS;
+      if (this.idleMs <= server.limits.idleTimeoutMs) return;
       if (this.active || socket.writableLength > 0) socket.destroy();
       else this.finish();
     }
@@ -231,7 +233,8 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
     }
     if (this.upgradePending && !this.arriving && !this.refusal) {
       // The upgrade was declined, so what followed it is HTTP after all.
-      this.upgradePending = this.heldInput = false;
+      this.upgradePending = false;
+      this.heldInput = false;
       const held = this.reader.restart();
       if (held) this.read(held);
       return true;
@@ -257,7 +260,8 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
     this.state = 'ending';
     this.idleMs = 0;
     this.waiting.length = 0;
-    this.heldInput = this.upgradePending = false;
+    this.heldInput = false;
+    this.upgradePending = false;
     // A body that an upstream is still reading goes on to its end; no further request does.
     if (this.arriving) this.reader.abandonAfterMessage();
     else this.reader.abandon();

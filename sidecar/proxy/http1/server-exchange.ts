@@ -65,7 +65,9 @@ export class ServerExchange extends Exchange {
     this.hasBody = responseHasBody(this.asked.method, head.status);
     this.endsByClosing = framing === 'close';
     if (this.endsByClosing || this.carrier.lastRequest || this.bodyMayNotCome(head.status)) this.persistent = false;
-    let options = this.persistent ? (this.asked.version === '1.0' ? 'keep-alive' : '') : 'close';
+    let options = '';
+    if (!this.persistent) options = 'close';
+    else if (this.asked.version === '1.0') options = 'keep-alive';
     if (head.status === 426 && head.headers.get('upgrade')) options = options ? `Upgrade, ${options}` : 'Upgrade';
     this.carrier.writer.start(text + (options ? `Connection: ${options}\r\n\r\n` : '\r\n'), framing);
   }
@@ -102,7 +104,8 @@ export class ServerExchange extends Exchange {
       return;
     }
     // The client has seen nothing yet, so it can still be told.
-    const failure = (this.failure ??= new Failure(502, 'upstream-reset', 'the response broke off'));
+    this.failure ??= new Failure(502, 'upstream-reset', 'the response broke off');
+    const { failure } = this;
     writer.send(failureMessage(failure, this.asked.method));
     this.sent = { status: failure.status, headers: new Headers() };
     this.incoming?.abandon();

@@ -35,6 +35,8 @@ export function takeOverReads(socket: Duplex, consume: (data: Buffer) => boolean
     // The stream reads ahead while it is paused, unless it is told to stop.
     return !socket.isPaused();
   };
-  handle.useUserBuffer((inside[buffer] = onread.buffer()));
+  const first = onread.buffer();
+  inside[buffer] = first;
+  handle.useUserBuffer(first);
   return buffers;
 }

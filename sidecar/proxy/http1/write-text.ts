@@ -18,7 +18,7 @@ export function writeText(socket: Duplex & Internals, text: string): void {
   try {
     if (fd >= 0) written = writeSync(fd, text, null, 'latin1');
   } catch {
-    // The stream meets the same condition, and handles it.
+    // The caller writes the text through the stream instead, which meets the same error and handles it.
   }
   if (written < text.length) socket.write(text.slice(written), 'latin1');
 }

@@ -80,12 +80,14 @@ export class Http2Call implements Call, BodySink, Source {
     };
     let stream: ClientHttp2Stream;
     try {
-      const options = !body ? NO_BODY : this.mayHaveTrailers ? BODY_AND_TRAILERS : BODY;
-      stream = this.stream = sendFields(pseudo, request.headers, (fields) => lease.session.request(fields, options));
+      const withBody = this.mayHaveTrailers ? BODY_AND_TRAILERS : BODY;
+      const options = body ? withBody : NO_BODY;
+      stream = sendFields(pseudo, request.headers, (fields) => lease.session.request(fields, options));
     } catch (error) {
       process.nextTick(() => this.fail(new CallError('stale', messageOf(error), false)));
       return;
     }
+    this.stream = stream;
     lease.streams++;
     lease.tables.noteStream();
     const reused = lease.requests++ > 0;

@@ -55,7 +55,10 @@ export class Http2Pool implements Sweepable {
 
   /** Opens one more session. Calls that come meanwhile share the wait. */
   grow(): Promise<void> {
-    return (this.connecting ??= this.connect().finally(() => (this.connecting = undefined)));
+    this.connecting ??= this.connect().finally(() => {
+      this.connecting = undefined;
+    });
+    return this.connecting;
   }
 
   retire(): void {

@@ -63,7 +63,8 @@ export class ServerExchange extends Exchange implements Flushable {
       this.abort();
       return;
     }
-    this.sent = this.unsent = head;
+    this.sent = head;
+    this.unsent = head;
     this.source = source;
     this.hasBody = responseHasBody(this.method, head.status) && head.status !== 205;
     flushSoon(this);

@@ -30,7 +30,8 @@ export class ServerSession implements Served {
     // Unlike HTTP/1.1, a client that has stopped sending cannot even acknowledge a response.
     socket.allowHalfOpen = false;
     const options = sessionOptions(server.limits.maxHeaderBytes, { maxConcurrentStreams: MAX_STREAMS });
-    const session = (this.session = performServerHandshake(socket, options));
+    const session = performServerHandshake(socket, options);
+    this.session = session;
     this.tables = new StreamTables(session);
     session.on('error', () => undefined);
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW));

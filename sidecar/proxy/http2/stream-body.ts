@@ -15,7 +15,9 @@ export function readStream(
     noteBuffer(chunk.length);
     if (!write(chunk)) stream.pause();
   });
-  stream.on('trailers', (_fields: unknown, _flags: number, raw: string[]) => (trailers = fromRaw(raw)));
+  stream.on('trailers', (_fields: unknown, _flags: number, raw: string[]) => {
+    trailers = fromRaw(raw);
+  });
   // Node also ends the readable side of a stream that was reset.
   stream.on('end', () => {
     if (!stream.rstCode) end(trailers);

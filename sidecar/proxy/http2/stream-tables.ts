@@ -29,7 +29,7 @@ export class StreamTables {
 
   noteStream(): void {
     const { tables } = this;
-    // The more there are to copy, the more seldom.
+    // Copying costs more with more open streams, so a busy session's table is copied less often.
     if (!tables || ++this.opened < Math.max(RENEW_AFTER_STREAMS, tables.streams.size)) return;
     this.opened = 0;
     tables.streams = new Map(tables.streams);

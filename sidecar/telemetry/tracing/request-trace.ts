@@ -52,12 +52,14 @@ export class RequestTrace implements AttemptWatcher {
   failed({ fault, message }: CallError): void {
     if (this.client) markError(this.client, fault, message);
     this.client?.end();
-    this.client = this.head = undefined;
+    this.client = undefined;
+    this.head = undefined;
   }
 
   ended(trailers?: Headers): void {
     const { client, head } = this;
-    this.client = this.head = undefined;
+    this.client = undefined;
+    this.head = undefined;
     if (!client) return;
     // To a client every refusal is an error, where a server counts only its own faults.
     const code = this.grpc ? (trailers?.get('grpc-status') ?? head?.headers.get('grpc-status')) : undefined;
@@ -89,7 +91,8 @@ export class RequestTrace implements AttemptWatcher {
     if (code !== undefined) server.setAttribute('rpc.status_code', grpcCodeName(code));
     else if (sent) server.setAttribute('http.response.status_code', sent.status);
     if (isError(exchange)) {
-      const type = outcome === 'cut' ? 'cut' : code === undefined ? String(sent?.status) : grpcCodeName(code);
+      const status = code === undefined ? String(sent?.status) : grpcCodeName(code);
+      const type = outcome === 'cut' ? 'cut' : status;
       markError(server, type, failure?.message);
     }
     // Plugins add their attributes in `onDone` too, and their turn comes after this one.

@@ -58,7 +58,9 @@ export class Sdk {
   /** Sends what is queued. A collector that does not answer holds the process up only briefly. */
   async close(): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
-    const late = new Promise((_, reject) => (timer = setTimeout(reject, FLUSH_MS, new Error('timed out'))));
+    const late = new Promise((_, reject) => {
+      timer = setTimeout(reject, FLUSH_MS, new Error('timed out'));
+    });
     await Promise.race([this.sdk.shutdown(), late])
       .catch((error: unknown) => log.warn('cannot send the last spans', { error }))
       .finally(() => clearTimeout(timer));

@@ -25,7 +25,8 @@ export function startTracing(sampling: Sampling, serviceName: string, catalog: C
   const record = (flow: Flow, traceId: string, parentId: string | undefined) => {
     const { exchange } = flow;
     const options = { kind: SpanKind.SERVER, attributes: serverAttributes(exchange) };
-    const span = (flow.span = sdk.startSpan(spanName(exchange.request), options, traceId, parentId));
+    const span = sdk.startSpan(spanName(exchange.request), options, traceId, parentId);
+    flow.span = span;
     flow.watcher = new RequestTrace(sdk.tracer, catalog, flow, span);
   };
 
@@ -44,7 +45,7 @@ export function startTracing(sampling: Sampling, serviceName: string, catalog: C
       return;
     }
 
-    // The state belongs to the trace that could not be read.
+    // `tracestate` belongs to the trace whose `traceparent` could not be read, so it is dropped with it.
     if (given !== undefined) headers.delete('tracestate');
     const ids = randomHex(24);
     const traceId = ids.slice(0, 32);

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { splice } from '../../proxy/splice.js';
 
-/** An HTTP client sends its request as soon as it has connected, so only the odd one costs a second connection. */
+/** An HTTP client speaks as soon as it has connected, so few wait this long and make the sidecar dial the server. */
 const SILENCE_MS = 50;
 
 /** HTTP/2 servers open with a SETTINGS frame, and some HTTP/1.1 servers answer silence with a 408. */

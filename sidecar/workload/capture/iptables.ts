@@ -51,7 +51,7 @@ function ipv6Addresses(): string[] {
   }
 }
 
-/** Gives the program that took the rules, or what each had against them. */
+/** Gives the iptables program that accepted the rules, or each program's error. */
 function installFamily(options: RuleOptions, family: Family, backend: Backend): string | string[] {
   const problems: string[] = [];
   const usable = programs(family, backend).flatMap((program) => {

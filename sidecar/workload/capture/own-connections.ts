@@ -29,9 +29,9 @@ export async function isCaptured(host: string): Promise<boolean> {
 
 /** The connections that this process has opened. If the rules send one back to it, passing it on would never end. */
 export class OwnConnections {
-  /** Each with its destination. */
+  /** Sockets that are still connecting, each with its destination. */
   private readonly connecting = new Map<Socket, string>();
-  /** Source port and destination. */
+  /** The source port and destination of each connected socket. */
   private readonly open = new Set<string>();
 
   constructor() {
@@ -41,7 +41,7 @@ export class OwnConnections {
   has(source: Address, destination: Address): boolean {
     const wanted = formatAddress(destination);
     if (this.open.has(`${source.port} ${wanted}`)) return true;
-    // The accepting end may hear of a connection first.
+    // The listener may accept one of these connections before the socket that opened it emits `connect`.
     for (const [socket, target] of this.connecting) {
       if (target === wanted && socket.localPort === source.port) return true;
     }
@@ -60,8 +60,11 @@ export class OwnConnections {
         this.connecting.set(socket, formatAddress({ host: canonicalHost(host), port }));
       })
       .once('connect', () => {
-        const target = this.connecting.get(socket);
-        if (this.connecting.delete(socket)) this.open.add((key = `${socket.localPort} ${target}`));
+        const destination = this.connecting.get(socket);
+        if (destination === undefined) return;
+        this.connecting.delete(socket);
+        key = `${socket.localPort} ${destination}`;
+        this.open.add(key);
       })
       .once('close', () => {
         this.connecting.delete(socket);

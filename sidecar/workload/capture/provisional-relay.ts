@@ -33,7 +33,8 @@ export function relayProvisionally(client: Socket, upstream: Socket, inMesh: () 
   const fromClient = (chunk: Buffer) => {
     if (protocol === 'unknown') {
       const isHttp2 = chunk.toString('latin1', 0, HTTP2_PREFACE.length) === HTTP2_PREFACE;
-      protocol = isHttp2 ? 'http2' : upstream.bytesRead === 0 && startsRequest(chunk) ? 'http1' : 'other';
+      if (isHttp2) protocol = 'http2';
+      else protocol = upstream.bytesRead === 0 && startsRequest(chunk) ? 'http1' : 'other';
       if (isHttp2) timer = setInterval(() => inMesh() && frames.insert(), CHECK_MS).unref();
     }
     if (protocol === 'http1' && !awaited && startsRequest(chunk)) {

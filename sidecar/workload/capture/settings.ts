@@ -17,8 +17,9 @@ export function underCapture(options: SidecarOptions): SidecarOptions & { advert
   // Requests are delivered to the pod's address, so that is where the application must be found listening.
   const appHost = app && !isLoopback(app.host) && !isWildcard(app.host) ? app.host : undefined;
   const advertise = canonicalHost(options.advertise ?? appHost ?? advertisedHost(''));
-  if (!isIP(advertise))
+  if (!isIP(advertise)) {
     throw new UserError(`with --capture, the address to register must be an IP address, not "${advertise}"`);
+  }
   if (app && isLoopback(advertise)) {
     throw new UserError("loopback is never captured: give the application's own address with --app or --advertise");
   }

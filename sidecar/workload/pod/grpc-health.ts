@@ -34,9 +34,13 @@ export async function checkGrpcHealth(address: Address, service: string, signal:
       );
       let status: unknown;
       let answer = Buffer.alloc(0);
-      const note = (fields: Record<string, unknown>) => (status = fields['grpc-status'] ?? status);
+      const note = (fields: Record<string, unknown>) => {
+        status = fields['grpc-status'] ?? status;
+      };
       stream.on('response', note).on('trailers', note).on('error', reject);
-      stream.on('data', (chunk: Buffer) => (answer = Buffer.concat([answer, chunk]).subarray(0, MAX_ANSWER_BYTES)));
+      stream.on('data', (chunk: Buffer) => {
+        answer = Buffer.concat([answer, chunk]).subarray(0, MAX_ANSWER_BYTES);
+      });
       stream.on('close', () => {
         if (status !== '0') reject(new Error(`the health check ended with gRPC status ${String(status)}`));
         else if (answer.subarray(FRAME_HEAD_BYTES, FRAME_HEAD_BYTES + SERVING.length).equals(SERVING)) resolve();

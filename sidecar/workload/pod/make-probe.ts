@@ -25,7 +25,11 @@ async function checkHttp(
   signal: AbortSignal,
 ) {
   const given: Record<string, string[]> = {};
-  for (const [name, value] of probe.headers) (given[name.toLowerCase()] ??= []).push(value);
+  for (const [name, value] of probe.headers) {
+    const lower = name.toLowerCase();
+    given[lower] ??= [];
+    given[lower].push(value);
+  }
   const headers = { 'user-agent': userAgent, accept: '*/*', ...given, ...(given.host && { host: given.host[0]! }) };
   let url = new URL(`${probe.type}://${formatAddress({ host, port: probe.port })}/${probe.path.replace(/^\//, '')}`);
   for (let redirects = 0; redirects < MAX_REDIRECTS; redirects++) {
