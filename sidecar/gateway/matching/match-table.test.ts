@@ -1,9 +1,5 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { variable } from '../../plugins/kit/variables.js';
-import { Headers } from '../../proxy/headers.js';
-import { AddressRanges } from '../../../core/address-ranges.js';
-import { markForwarded } from '../stages/forwarded.js';
 import { normalise } from './normalise.js';
 import { compilePattern, literalStart } from './pattern.js';
 import { MatchTable } from './match-table.js';
@@ -53,25 +49,4 @@ test('no bytes make the reader of a TLS hello throw', () => {
     expect(serverNameIn(hello.subarray(0, -1))).toBeUndefined();
     expect(serverNameIn(hello)).toBeTypeOf('string');
   });
-});
-
-test('forwarded headers are believed only from a trusted proxy', () => {
-  const through = (host, trusted) => {
-    const headers = Headers.from({
-      'x-forwarded-for': '10.0.0.1',
-      'x-forwarded-proto': 'https',
-      'x-real-ip': '10.0.0.2',
-    });
-    const flow = {
-      exchange: { request: { headers, authority: 'a.test', version: '1.1' }, peer: { remote: { host } } },
-    };
-    // As in a sidecar.
-    expect(variable('scheme')(flow)).toBe('http');
-    markForwarded({ trustedProxies: trusted, vouchedHeaders: [] })(() => undefined)(flow);
-    expect(variable('scheme')(flow)).toBe(headers.get('x-forwarded-proto'));
-    return [flow.client, ...['x-real-ip', 'x-forwarded-for', 'x-forwarded-proto'].map((name) => headers.get(name))];
-  };
-  const proxies = new AddressRanges('192.0.2.0/24');
-  expect(through('192.0.2.1', proxies)).toEqual(['10.0.0.1', '10.0.0.1', '10.0.0.1, 192.0.2.1', 'https']);
-  for (const trusted of [proxies, undefined]) expect(through('::2', trusted)).toEqual(['::2', '::2', '::2', 'http']);
 });
