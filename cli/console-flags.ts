@@ -26,5 +26,5 @@ const interval: ValueType<number> = {
 export const consoleFlags = {
   'console-token': optional(text('TOKEN'), 'what people must enter to use the console; needed beyond loopback'),
   'jaeger-url': optional(webAddress, "Jaeger's web address, for links to a lane's traces"),
-  'scrape-interval': required(interval, "how often the proxies' figures are read", { default: '5s' }),
+  'scrape-interval': required(interval, "how often the proxies' metrics are read", { default: '5s' }),
 };

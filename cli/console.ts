@@ -1,12 +1,8 @@
-import { checkToken, ConsoleServer } from '../controller/console/console-server.js';
-import { storeWriter } from '../controller/console/lane-writer.js';
-import { Monitor } from '../controller/release/metrics/monitor.js';
-import { RolloutEngine } from '../controller/release/rollouts/engine.js';
+import { checkToken } from '../controller/console/console-server.js';
+import { startStandaloneConsole } from '../controller/console/standalone-console.js';
 import { formatAddress } from '../core/address.js';
-import { explainListenError } from '../core/listen-error.js';
 import { defineCommand, storeFlag, untilStopped } from './command.js';
 import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
-import { explainRequest } from '../controller/release/explain/explain-request.js';
 import { address, optional, required, text } from './flags.js';
 import { loadRouteFinder } from './route-finder.js';
 import { withStore } from './with-store.js';
@@ -21,24 +17,20 @@ export const command = defineCommand({
   async run(flags) {
     const { listen, routes, 'console-token': token, 'jaeger-url': jaegerUrl } = flags;
     checkToken(listen, token, '--console-token');
-    const findRoute = await loadRouteFinder(routes);
+    const options = {
+      listen,
+      listenFlag: '--listen',
+      findRoute: await loadRouteFinder(routes),
+      token,
+      jaegerUrl,
+      scrapeIntervalMs: flags['scrape-interval'],
+    };
     const stopped = untilStopped();
     await withStore(flags.store, async (store) => {
-      const monitor = new Monitor(store, flags['scrape-interval']);
-      try {
-        const engine = new RolloutEngine(store, monitor.picture);
-        const server = await ConsoleServer.start({
-          ...{ listen, token, jaegerUrl, monitor, engine },
-          writer: storeWriter(store),
-          explain: (picture, request) => explainRequest(picture, request, findRoute),
-        }).catch(explainListenError('--listen', listen));
-        monitor.onRound((round) => engine.onRound(round));
-        console.log(`The console is at ${server.url}`);
-        await stopped;
-        await server.close();
-      } finally {
-        await monitor.close();
-      }
+      const running = await startStandaloneConsole(store, options);
+      console.log(`The console is at ${running.url}`);
+      await stopped;
+      await running.close();
     });
   },
 });

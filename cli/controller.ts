@@ -6,7 +6,6 @@ import { openStore } from '../core/store/open-store.js';
 import { admitPod } from '../injector/admit-pod.js';
 import { defineCommand, untilStopped } from './command.js';
 import { consoleFlags, DEFAULT_CONSOLE } from './console-flags.js';
-import { explainRequest } from '../controller/release/explain/explain-request.js';
 import { address, duration, number, optional, required, text, toggle } from './flags.js';
 import { injectorFlags, injectorSettings } from './injector-flags.js';
 import { manifestChecks } from './manifest-checks.js';
@@ -46,7 +45,7 @@ export const command = defineCommand({
       leaseSeconds: flags['lease-seconds'],
       drainDelayMs: flags['drain-delay'],
       scrapeIntervalMs: flags['scrape-interval'],
-      console: flags['no-console'] ? undefined : { listen, token, secret, jaegerUrl, explain: explainRequest },
+      console: flags['no-console'] ? undefined : { listen, token, secret, jaegerUrl },
       admitPod: admitPod(settings),
       checkPlugin: manifestChecks.plugin,
     });

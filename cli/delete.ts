@@ -1,16 +1,15 @@
-import { resourceKey, resourceLabel } from '../core/lanes/resource-key.js';
+import { deleteResources } from '../controller/release/changes/delete.js';
+import type { ResourceRef } from '../controller/release/changes/delete.js';
+import { resourceLabel } from '../core/lanes/resource-key.js';
 import { resourceKinds } from '../core/lanes/resources.js';
-import type { Resource } from '../core/lanes/resources.js';
 import { refuseProblems } from '../core/manifests/problem.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { toggle } from './flags.js';
 import type { FlagValues } from './flags.js';
 import { fileFlags, noticeSkipped, readResourceFiles } from './resource-files.js';
-import { notFound, parseSelections } from './resource-names.js';
+import { parseSelections } from './resource-names.js';
 import { withExistingStore } from './with-store.js';
-
-type Target = Pick<Resource, 'kind' | 'metadata'>;
 
 const flags = {
   ...fileFlags,
@@ -20,7 +19,7 @@ const flags = {
 };
 type Values = FlagValues<typeof flags>;
 
-async function targetsInFiles(values: Values, operands: string[]): Promise<Target[]> {
+async function namedInFiles(values: Values, operands: string[]): Promise<ResourceRef[]> {
   const files = await readResourceFiles(values, operands);
   noticeSkipped(files.others);
   // A mistake in a spec leaves no doubt about which resource is meant.
@@ -30,7 +29,7 @@ async function targetsInFiles(values: Values, operands: string[]): Promise<Targe
   return [...files.named.keys()];
 }
 
-function targetsByName({ namespace = 'default' }: Values, operands: string[]): Target[] {
+function namedByOperands({ namespace = 'default' }: Values, operands: string[]): ResourceRef[] {
   const usage = 'say what to delete: KIND NAME, such as "lane gray", or -f PATH';
   if (operands.length === 0) throw new UserError(usage);
   return parseSelections(operands, resourceKinds).map(({ kind, name }) => {
@@ -39,40 +38,13 @@ function targetsByName({ namespace = 'default' }: Values, operands: string[]): T
   });
 }
 
-/** The stored resources that go. It throws if one is missing, or if a lane would be left without its group. */
-function plan(targets: Target[], stored: Resource[], values: Values): Resource[] {
-  const keys = new Set(targets.map(resourceKey));
-  const going = stored.filter((resource) => keys.has(resourceKey(resource)));
-  const found = new Set(going.map(resourceKey));
-  const missing = values['ignore-not-found'] ? [] : targets.filter((target) => !found.has(resourceKey(target)));
-  const refusals = missing.map(({ kind, metadata }) => notFound(kind, metadata.name, metadata.namespace, stored));
-
-  const staying = stored.filter((resource) => resource.kind === 'Lane').filter((lane) => !keys.has(resourceKey(lane)));
-  for (const group of going.filter(({ kind }) => kind === 'LaneGroup')) {
-    const { name, namespace } = group.metadata;
-    const lanes = staying.filter((lane) => lane.metadata.namespace === namespace && lane.spec.group === name);
-    if (values.cascade) going.push(...lanes);
-    else if (lanes.length > 0) {
-      const names = lanes.map((lane) => lane.metadata.name).join(', ');
-      refusals.push(`${resourceLabel(group)} still has lanes (${names}); delete them first, or add --cascade`);
-    }
-  }
-  if (refusals.length > 0) throw new UserError(`${refusals.join('\n')}\nNothing was deleted.`);
-  return going;
-}
-
 export const command = defineCommand({
   flags,
   operands: '[KIND NAME... | KIND/NAME...]',
   async run(values, operands) {
-    const targets = values.file.length > 0 ? await targetsInFiles(values, operands) : targetsByName(values, operands);
-    let gone: Resource[] = [];
-    await withExistingStore(values.store, (store) =>
-      store.update('resources', (stored) => {
-        gone = plan(targets, stored, values);
-        return stored.filter((resource) => !gone.includes(resource));
-      }),
-    );
+    const named = values.file.length > 0 ? await namedInFiles(values, operands) : namedByOperands(values, operands);
+    const options = { cascade: values.cascade, ignoreNotFound: values['ignore-not-found'] };
+    const gone = await withExistingStore(values.store, (store) => deleteResources(store, named, options));
     for (const resource of gone) {
       const label = resourceLabel(resource);
       console.log(`${label} deleted`);

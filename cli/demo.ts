@@ -4,17 +4,19 @@ import { get } from 'node:http';
 import { basename, join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import type { StandaloneConsole } from '../controller/console/standalone-console.js';
 import { formatAddress, isLoopback, isWildcard, parseAddress } from '../core/address.js';
 import type { Address } from '../core/address.js';
 import { messageOf } from '../core/log.js';
+import { openStore } from '../core/store/open-store.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, untilStopped } from './command.js';
 import { DEFAULT_CONSOLE } from './console-flags.js';
 import { Children, runToEnd } from './demo/children.js';
 import { Controls } from './demo/controls.js';
-import type { DemoConsole } from './demo/demo-console.js';
 import { reservePort } from './demo/reserve-port.js';
 import { address, required, text } from './flags.js';
+import { loadRouteFinder } from './route-finder.js';
 
 const inPackage = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 const BIN = inPackage('bin/lanemesh.js');
@@ -23,6 +25,7 @@ const DEFAULT_DIR = '.lanemesh';
 const ANY_PORT = '127.0.0.1:0';
 const LISTENING = /"message":"listening"/;
 const READY_TIMEOUT_MS = 60_000;
+const SCRAPE_INTERVAL_MS = 1000;
 
 const a = { NEXT_URL: 'http://b/b', CONFIG: 'base' };
 const instances = [
@@ -157,19 +160,35 @@ export const command = defineCommand({
       throw new UserError('--console must be a loopback address; "lanemesh console" serves others, with a token');
     const stopped = untilStopped();
     const children = new Children();
-    let demoConsole: DemoConsole | undefined;
+    const store = await openStore(`dir:${dir}`);
+    let controls: Controls | undefined;
+    let demoConsole: StandaloneConsole | undefined;
     try {
       await prepare(dir);
       // The console's code loads while the services start.
-      const starting = Promise.all([startAll(children, dir, listen), import('./demo/demo-console.js')]);
+      const starting = Promise.all([
+        startAll(children, dir, listen),
+        import('../controller/console/standalone-console.js'),
+        loadRouteFinder(join(dir, 'routes.yaml')),
+      ]);
       const started = await Promise.race([starting, stopped]);
       if (!started) return;
-      const [{ gateway, grayC }, { startDemoConsole }] = started;
-      demoConsole = await startDemoConsole(dir, consoleAddress, new Controls(gateway, grayC));
+      const [{ gateway, grayC }, { startStandaloneConsole }, findRoute] = started;
+      controls = new Controls(gateway, grayC);
+      demoConsole = await startStandaloneConsole(store, {
+        listen: consoleAddress,
+        listenFlag: '--console',
+        orAnyPort: true,
+        scrapeIntervalMs: SCRAPE_INTERVAL_MS,
+        findRoute,
+        demo: controls,
+      });
       console.log(instructions(gateway, demoConsole.url, dir));
       await stopped;
     } finally {
+      controls?.close();
       await demoConsole?.close();
+      await store.close();
       await children.stop();
     }
   },

@@ -1,5 +1,5 @@
-import type { Explanation } from '../controller/console/views.js';
-import { Picture } from '../controller/release/metrics/picture.js';
+import type { Explanation } from '../controller/release/reports.js';
+import { StoreMirror } from '../controller/release/store-mirror.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { explainRequest } from '../controller/release/explain/explain-request.js';
@@ -42,8 +42,8 @@ export const command = defineCommand({
     if (url === undefined) throw new UserError("give a URL, as in: lanemesh explain localhost/a -H 'canary: gray'");
     if (extra.length > 0) throw new UserError(`unexpected "${extra[0]!}"; put a header in quotes: -H 'canary: gray'`);
     const findRoute = await loadRouteFinder(routes);
-    const picture = await withExistingStore(store, (opened) => Picture.read(opened));
-    const explanation = await explainRequest(picture, { url, headers, namespace, service }, findRoute);
+    const mirror = await withExistingStore(store, (opened) => StoreMirror.read(opened));
+    const explanation = await explainRequest(mirror, { url, headers, namespace, service }, findRoute);
     console.log(output === 'json' ? JSON.stringify(explanation, null, 2) : format(explanation));
   },
 });

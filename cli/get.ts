@@ -1,6 +1,6 @@
 import { stringify } from 'yaml';
 import { formatAddress } from '../core/address.js';
-import { resourceKey } from '../core/lanes/resource-key.js';
+import { notFound, resourceKey } from '../core/lanes/resource-key.js';
 import { resourceKinds } from '../core/lanes/resources.js';
 import type { Resource } from '../core/lanes/resources.js';
 import type { Instance, Store } from '../core/store/store.js';
@@ -8,7 +8,7 @@ import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { oneOf, required, toggle } from './flags.js';
 import { namespaceFlag } from './resource-files.js';
-import { notFound, parseSelections } from './resource-names.js';
+import { parseSelections } from './resource-names.js';
 import { formatTable, instanceRow, resourceRow } from './resource-tables.js';
 import type { Row } from './resource-tables.js';
 import { withExistingStore } from './with-store.js';

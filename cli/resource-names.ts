@@ -1,5 +1,4 @@
 import { didYouMean } from '../core/schema/likely-word.js';
-import type { Resource } from '../core/lanes/resources.js';
 import { UserError } from '../core/user-error.js';
 
 /** The CRDs' short names, as kubectl takes them, and `group`. */
@@ -37,18 +36,4 @@ export function parseSelections<Kind extends string>(
     if (kind === undefined) throw new UserError(`"${operand}" is not KIND/NAME, such as lane/gray`);
     return { kind: kindNamed(kind, kinds), name };
   });
-}
-
-/** Says that a resource is missing, and what may have been meant. Without `namespace`, it is missing from all. */
-export function notFound(
-  kind: string,
-  name: string,
-  namespace: string | undefined,
-  stored: readonly Resource[],
-): string {
-  const ofKind = stored.filter((resource) => resource.kind === kind).map(({ metadata }) => metadata);
-  const elsewhere = ofKind.find((other) => other.name === name);
-  const near = ofKind.filter((other) => other.namespace === (namespace ?? other.namespace)).map((other) => other.name);
-  const hint = elsewhere ? `; there is one in ${elsewhere.namespace}` : didYouMean(name, near);
-  return `there is no ${kind} "${name}" in ${namespace === undefined ? 'any namespace' : `namespace ${namespace}`}${hint}`;
 }

@@ -7,7 +7,7 @@ import { defineCommand, untilStopped } from './command.js';
 import { dataPlaneFlags, dataPlaneOptions } from './data-plane-flags.js';
 import { reservePort } from './demo/reserve-port.js';
 import { address, optional, required, text } from './flags.js';
-import { joinLane } from './run/join-lane.js';
+import { joinLane } from '../controller/release/changes/join-lane.js';
 import { Program } from './run/program.js';
 import { serviceName, tagName } from './sidecar.js';
 import { withStore } from './with-store.js';

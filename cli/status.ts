@@ -1,9 +1,8 @@
-import { groupView } from '../controller/console/group-views.js';
-import type { GroupView } from '../controller/console/views.js';
-import { Picture } from '../controller/release/metrics/picture.js';
+import { meshStatus } from '../controller/release/status.js';
+import type { GroupView } from '../controller/release/reports.js';
+import { StoreMirror } from '../controller/release/store-mirror.js';
 import { describeRollout } from '../core/lanes/rollout-state.js';
 import { BASE } from '../core/lanes/tag.js';
-import { GATEWAY_NAMESPACE } from '../core/store/gateways.js';
 import { defineCommand, storeFlag } from './command.js';
 import { oneOf, optional, required, text } from './flags.js';
 import { formatTable, instanceRow } from './resource-tables.js';
@@ -22,7 +21,11 @@ function formatGroup({ namespace, name, services, lanes }: GroupView): string {
       rollout: describeRollout(lane.spec, lane.rollout),
     };
   });
-  const notes = lanes.flatMap(({ name, rollout }) => (rollout ? `\n${name}: ${rollout.message}` : []));
+  const notes: string[] = [];
+  for (const lane of lanes) {
+    if (lane.rollout) notes.push(`\n${lane.name}: ${lane.rollout.message}`);
+    if (lane.problem) notes.push(`\n${lane.name} ${lane.problem}`);
+  }
   const instanceRows = services.flatMap<Row>(({ name: service, instances }) =>
     instances.length === 0
       ? { service, tag: '', address: 'no instance', healthy: '', sidecar: '' }
@@ -39,23 +42,15 @@ export const command = defineCommand({
     store: storeFlag,
   },
   async run({ output, namespace, store }) {
-    const picture = await withExistingStore(store, (opened) => Picture.read(opened));
-    const isShown = (name: string) => name === (namespace ?? name) && name !== GATEWAY_NAMESPACE;
-    const groups = picture.groups.filter(({ metadata }) => isShown(metadata.namespace));
-    const grouped = new Set(
-      groups.flatMap(({ metadata, spec }) =>
-        spec.services.flatMap((service) => picture.instancesOf(metadata.namespace, service)),
-      ),
-    );
-    const others = picture.registered.filter((instance) => isShown(instance.namespace) && !grouped.has(instance));
-    const views = groups.map((group) => groupView(group, picture));
+    const mirror = await withExistingStore(store, (opened) => StoreMirror.read(opened));
+    const { groups, ungrouped: others } = meshStatus(mirror, namespace);
 
     if (output === 'json') {
       const ungrouped = others.map((one) => ({ namespace: one.namespace, ...instanceRow(one), tag: one.tag || BASE }));
-      console.log(JSON.stringify({ groups: views, ungrouped }, null, 2));
+      console.log(JSON.stringify({ groups, ungrouped }, null, 2));
       return;
     }
-    const parts = views.map(formatGroup);
+    const parts = groups.map(formatGroup);
     const rows = others.map((one) => ({ namespace: one.namespace, ...instanceRow(one) }));
     if (rows.length > 0) parts.push(`In no lane group\n\n${formatTable(rows)}`);
     console.log(parts.join('\n\n') || 'The store has no lane groups and no instances.');

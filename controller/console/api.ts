@@ -5,22 +5,23 @@ import { parseFields } from '../../core/schema/parse-fields.js';
 import type { Lane } from '../../core/lanes/resources.js';
 import { UserError } from '../../core/user-error.js';
 import type { Monitor } from '../release/metrics/monitor.js';
-import type { Picture } from '../release/metrics/picture.js';
+import { explainRequest } from '../release/explain/explain-request.js';
+import type { RouteFinder } from '../release/explain/explain-request.js';
 import type { RolloutEngine } from '../release/rollouts/engine.js';
 import { rolloutActions, steer } from '../release/rollouts/steer.js';
 import { readDraft, toYaml } from './draft.js';
-import { groupView } from './group-views.js';
+import { groupView } from '../release/status.js';
 import { Refusal } from './guard.js';
-import type { LaneWriter } from './lane-writer.js';
+import type { LaneWriter } from '../release/changes/lane-writer.js';
 import type { Recorder } from './recorder.js';
-import type { DemoControls, Explanation, Finding, Overview, SampleRequest } from './views.js';
+import type { DemoControls, Finding, Overview } from './views.js';
 
 export interface ApiOptions {
   monitor: Monitor;
   engine: RolloutEngine;
   writer: LaneWriter;
-  /** Runs the data plane's code, which the controller may not import. */
-  explain: (picture: Picture, request: SampleRequest) => Promise<Explanation>;
+  /** For explaining a request that comes through the gateway. */
+  findRoute?: RouteFinder;
   jaegerUrl?: string;
   demo?: { readonly controls: DemoControls; set(controls: Partial<DemoControls>): Promise<void> };
 }
@@ -47,8 +48,8 @@ const mapping = z.record(z.string(), z.unknown());
 
 /** Every route of the console's API, by method and path. `findings` gives what the doctor would say now. */
 export function apiRoutes(options: ApiOptions, recorder: Recorder, findings: () => Finding[]): Map<string, Route> {
-  const { monitor, engine, writer, explain, jaegerUrl, demo } = options;
-  const { picture, store } = monitor;
+  const { monitor, engine, writer, findRoute, jaegerUrl, demo } = options;
+  const { mirror, store } = monitor;
 
   const find = <Found extends Pick<Lane, 'metadata'>>(
     what: string,
@@ -61,14 +62,15 @@ export function apiRoutes(options: ApiOptions, recorder: Recorder, findings: () 
   };
 
   const overview = (): Overview => ({
-    loaded: monitor.latest !== undefined,
+    loaded: monitor.latest !== undefined && !mirror.lacksDocument,
     storeConnected: store.connected,
-    groups: picture.groups.map((group) => ({
-      ...groupView(group, picture, (lane) => engine.progressOf(lane)),
+    unreadable: [...mirror.problems].map(([document, problem]) => ({ document, problem })),
+    groups: (mirror.lacksDocument ? [] : mirror.groups).map((group) => ({
+      ...groupView(group, mirror, (lane) => engine.progressOf(lane)),
       traffic: recorder.traffic(group),
     })),
     findings: findings(),
-    gateways: picture.gateways.length,
+    gateways: mirror.gateways.length,
     jaegerUrl,
     demo: demo?.controls,
   });
@@ -78,7 +80,7 @@ export function apiRoutes(options: ApiOptions, recorder: Recorder, findings: () 
     'GET /api/chart': route(
       { ...named, service: z.string().optional(), range: z.enum(['5m', '15m', '1h', '6h', '24h']).default('15m') },
       (input) =>
-        recorder.chart(find('lane group', picture.groups, input), input.service || undefined, durationMs(input.range)),
+        recorder.chart(find('lane group', mirror.groups, input), input.service || undefined, durationMs(input.range)),
     ),
     'POST /api/explain': route(
       {
@@ -88,23 +90,23 @@ export function apiRoutes(options: ApiOptions, recorder: Recorder, findings: () 
         service: z.string().optional(),
         group: z.string().optional(),
       },
-      (request) => explain(picture, request),
+      (request) => explainRequest(mirror, request, findRoute),
     ),
     'POST /api/lane/draft': route({ namespace, yaml: z.string().optional(), manifest: mapping.optional() }, (input) =>
-      readDraft(input.yaml ?? toYaml(input.manifest), input.namespace, picture.resources),
+      readDraft(input.yaml ?? toYaml(input.manifest), input.namespace, mirror.resources),
     ),
     'POST /api/lane/save': route({ namespace, yaml: z.string(), seen: mapping.optional() }, async (input) => {
-      const { lane, problems } = await readDraft(input.yaml, input.namespace, picture.resources);
+      const { lane, problems } = await readDraft(input.yaml, input.namespace, mirror.resources);
       if (!lane) throw new UserError(problems.join('\n'));
       await writer.save(lane, input.seen as Lane['spec'] | undefined);
     }),
     'POST /api/lane/enable': route({ ...named, enabled: z.boolean() }, (input) => {
-      const lane = find('lane', picture.lanes, input);
+      const lane = find('lane', mirror.lanes, input);
       return writer.save({ ...lane, spec: { ...lane.spec, enabled: input.enabled } }, lane.spec);
     }),
-    'POST /api/lane/delete': route(named, (input) => writer.remove(find('lane', picture.lanes, input))),
+    'POST /api/lane/delete': route(named, (input) => writer.remove(find('lane', mirror.lanes, input))),
     'POST /api/rollout': route({ ...named, action: z.enum(rolloutActions), step: z.number().optional() }, (input) =>
-      steer(store, find('lane', picture.lanes, input), input.action, input.step),
+      steer(store, find('lane', mirror.lanes, input), input.action, input.step),
     ),
   };
   if (demo) {

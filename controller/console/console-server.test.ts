@@ -1,6 +1,5 @@
 import { createServer } from 'node:http';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { explainRequest } from '../release/explain/explain-request.js';
 import { inParallel, send } from '../../test/support/http.js';
 import { anyPort, LocalMesh } from '../../test/support/in-process.js';
 import { groupOf, laneOf, manifestOf } from '../../test/support/lane-objects.js';
@@ -8,7 +7,7 @@ import { Scope } from '../../test/support/processes.js';
 import { Monitor } from '../release/metrics/monitor.js';
 import { RolloutEngine } from '../release/rollouts/engine.js';
 import { checkToken, ConsoleServer } from './console-server.js';
-import { storeWriter } from './lane-writer.js';
+import { storeWriter } from '../release/changes/lane-writer.js';
 
 const TOKEN = 'a-token-for-this-test';
 const scope = new Scope();
@@ -28,7 +27,7 @@ const call = (lane) => send(caller.outbound, 'http://a/', { headers: { host: 'a'
 
 async function apply(...lanes) {
   await mesh.setResources(shop, ...lanes);
-  await expect.poll(() => monitor.picture.lanes).toEqual(lanes);
+  await expect.poll(() => monitor.mirror.lanes).toEqual(lanes);
 }
 
 beforeAll(async () => {
@@ -43,7 +42,7 @@ beforeAll(async () => {
   );
   caller = await mesh.sidecar({});
   monitor = new Monitor(store, 100);
-  const engine = new RolloutEngine(store, monitor.picture);
+  const engine = new RolloutEngine(store, monitor.mirror);
   monitor.onRound((round) => engine.onRound(round));
   scope.defer(() => monitor.close());
   const start = async (token) => {
@@ -53,7 +52,6 @@ beforeAll(async () => {
       monitor,
       engine,
       writer: storeWriter(store),
-      explain: explainRequest,
     });
     scope.defer(() => server.close());
     return server.address.port;
@@ -131,7 +129,7 @@ test("a save overwrites neither someone else's change nor what Kubernetes manage
   expect((await store.read('resources'))[1].spec.match).toEqual({ all: [{ header: 'id', equals: '007' }] });
 });
 
-test("real sidecars' figures are charted, and turn a failing lane off in those sidecars", async () => {
+test("real sidecars' metrics are charted, and turn a failing lane off in those sidecars", async () => {
   await apply(laneOf('gray', { rollout: { steps: [{ ratio: 30, duration: '1h' }], latencyTolerance: 10_000 } }));
   await mesh.until((catalog) => catalog.resources[1].spec.ratio === 30);
   await expect.poll(async () => (await group()).lanes[0].rollout.watchedMs).toBeGreaterThan(0);

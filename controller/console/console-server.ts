@@ -76,13 +76,13 @@ export class ConsoleServer {
 
   private constructor(private readonly options: ConsoleOptions) {
     const { monitor } = options;
-    const recorder = new Recorder(monitor.picture);
+    const recorder = new Recorder(monitor.mirror);
     let behind = new Map<string, number>();
     this.stopRecording = monitor.onRound((round) => {
       recorder.onRound(round);
-      behind = new Map(staleProxies(monitor.picture, round.proxies).map((key) => [key, (behind.get(key) ?? 0) + 1]));
+      behind = new Map(staleProxies(monitor.mirror, round.proxies).map((key) => [key, (behind.get(key) ?? 0) + 1]));
       const stale = [...behind].flatMap(([key, rounds]) => (rounds >= ROUNDS_BEHIND ? key : []));
-      this.findings = diagnose(monitor.picture, round.proxies, stale);
+      this.findings = diagnose(monitor.mirror, round.proxies, stale);
     });
     this.routes = apiRoutes(options, recorder, () => this.findings);
     this.server = createServer({ requestTimeout: 30_000, headersTimeout: 30_000 }, (request, response) => {

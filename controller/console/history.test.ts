@@ -1,15 +1,15 @@
 import { expect, test } from 'vitest';
-import { Tally } from '../release/metrics/tally.js';
-import { addFigure, History } from './history.js';
+import { RequestStats } from '../release/metrics/request-stats.js';
+import { addStats, History } from './history.js';
 import { chainOrder } from './traffic.js';
 
 const HOUR = 3_600_000;
 
 function filled(history, untilMs) {
   for (let at = 10_000; at <= untilMs; at += 10_000) {
-    const figures = new Map();
-    addFigure(figures, 'shop', 'base', Object.assign(new Tally(), { requests: 200, errors: 5 }));
-    history.add(at, 10_000, figures);
+    const charts = new Map();
+    addStats(charts, 'shop', 'base', Object.assign(new RequestStats(), { requests: 200, errors: 5 }));
+    history.add(at, 10_000, charts);
   }
   return history;
 }

@@ -2,10 +2,10 @@ import { resourceKey } from '../../core/lanes/resource-key.js';
 import type { LaneGroup } from '../../core/lanes/resources.js';
 import { GATEWAY, samplesIn } from '../release/metrics/group-metrics.js';
 import type { GroupSample } from '../release/metrics/group-metrics.js';
-import type { Picture } from '../release/metrics/picture.js';
+import type { StoreMirror } from '../release/store-mirror.js';
 import type { Round } from '../release/metrics/scraper.js';
-import { addFigure, History } from './history.js';
-import type { Figures } from './history.js';
+import { addStats, History } from './history.js';
+import type { ChartStats } from './history.js';
 import { entersGroup, trafficOf } from './traffic.js';
 import type { Chart, Traffic } from './views.js';
 
@@ -14,7 +14,7 @@ const LIVE_ROUNDS = 5;
 
 interface Recent {
   rounds: { spanMs: number; samples: GroupSample[] }[];
-  /** Who in the group has called each service. It outlasts the traffic, so that the picture keeps its order. */
+  /** Who in the group has called each service. It outlasts the traffic, so that the drawing keeps its order. */
   callers: Map<string, Set<string>>;
 }
 
@@ -26,18 +26,18 @@ export class Recorder {
   private recent = new Map<string, Recent>();
   private bounds: readonly number[] = [];
 
-  constructor(private readonly picture: Picture) {}
+  constructor(private readonly mirror: StoreMirror) {}
 
   onRound(round: Round): void {
     const { at, spanMs, proxies } = round;
     if (spanMs === 0) return;
-    this.bounds = proxies.find(({ reading }) => reading?.bounds.length)?.reading?.bounds ?? this.bounds;
-    const figures: Figures = new Map();
+    this.bounds = proxies.find(({ scrape }) => scrape?.bounds.length)?.scrape?.bounds ?? this.bounds;
+    const charts: ChartStats = new Map();
     const earlier = this.recent;
     this.recent = new Map();
-    for (const group of this.picture.groups) {
+    for (const group of this.mirror.groups) {
       const { services } = group.spec;
-      const samples = samplesIn(group, this.picture, round);
+      const samples = samplesIn(group, this.mirror, round);
       const before = earlier.get(resourceKey(group));
       const callers = new Map<string, Set<string>>();
       const called = (service: string, caller: string) => {
@@ -48,13 +48,13 @@ export class Recorder {
       for (const { service, caller } of samples) called(service, caller?.service ?? GATEWAY);
 
       for (const sample of samples) {
-        if (sample.inTotal) addFigure(figures, chartKey(group, sample.service), sample.lane, sample.tally);
-        if (entersGroup(sample, callers)) addFigure(figures, chartKey(group), sample.lane, sample.tally);
+        if (sample.inTotal) addStats(charts, chartKey(group, sample.service), sample.lane, sample.stats);
+        if (entersGroup(sample, callers)) addStats(charts, chartKey(group), sample.lane, sample.stats);
       }
       const rounds = [...(before?.rounds ?? []), { spanMs, samples }].slice(-LIVE_ROUNDS);
       this.recent.set(resourceKey(group), { rounds, callers });
     }
-    this.history.add(at, spanMs, figures);
+    this.history.add(at, spanMs, charts);
   }
 
   traffic(group: LaneGroup): Traffic {

@@ -1,6 +1,6 @@
 import { GATEWAY } from '../release/metrics/group-metrics.js';
 import type { GroupSample } from '../release/metrics/group-metrics.js';
-import { Tally, tallyAt } from '../release/metrics/tally.js';
+import { RequestStats, statsAt } from '../release/metrics/request-stats.js';
 import type { Rates, Traffic } from './views.js';
 
 /** Callers before those that they call, and otherwise as the group lists them. A cycle is cut where it starts. */
@@ -23,7 +23,7 @@ export function entersGroup(sample: GroupSample, callers: ReadonlyMap<string, un
   return sample.side === 'called' && [undefined, GATEWAY].includes(sample.caller?.service);
 }
 
-/** The picture of a call chain, from the samples of the last `spanMs`. */
+/** A call chain, from the samples of the last `spanMs`. */
 export function trafficOf(
   services: readonly string[],
   samples: readonly GroupSample[],
@@ -32,13 +32,13 @@ export function trafficOf(
   bounds: readonly number[],
 ): Traffic {
   const sum = <Key>(chosen: readonly GroupSample[], keyOf: (sample: GroupSample) => Key): (Key & Rates)[] => {
-    const tallies = new Map<string, Tally>();
-    for (const sample of chosen) tallyAt(tallies, JSON.stringify(keyOf(sample))).add(sample.tally);
-    return [...tallies].map(([key, tally]) => ({
+    const statsByKey = new Map<string, RequestStats>();
+    for (const sample of chosen) statsAt(statsByKey, JSON.stringify(keyOf(sample))).add(sample.stats);
+    return [...statsByKey].map(([key, stats]) => ({
       ...(JSON.parse(key) as Key),
-      qps: (tally.requests * 1000) / Math.max(spanMs, 1),
-      errorShare: tally.errors / tally.requests,
-      p95: tally.quantile(0.95, bounds),
+      qps: (stats.requests * 1000) / Math.max(spanMs, 1),
+      errorShare: stats.errors / stats.requests,
+      p95: stats.quantile(0.95, bounds),
     }));
   };
   const place = ({ lane, service, tag }: GroupSample) => ({ lane, service, tag });

@@ -10,7 +10,7 @@ import { tokenFromSecret } from './token-secret.js';
 
 const RETRY_MS = 10_000;
 
-export interface ClusterConsoleOptions extends Pick<ConsoleOptions, 'token' | 'jaegerUrl' | 'explain'> {
+export interface ClusterConsoleOptions extends Pick<ConsoleOptions, 'token' | 'jaegerUrl'> {
   listen: Address;
   /** The Secret that holds the token, when `token` is not given. */
   secret?: string;

@@ -13,7 +13,7 @@ export interface ClusterState {
   pod(namespace: string, name: string): Pod | undefined;
 }
 
-interface Backend {
+interface SelectedPod {
   pod: Pod;
   host: string;
   ready: boolean;
@@ -24,8 +24,8 @@ interface Backend {
 const nameOf = (port: { name?: string }) => port.name ?? '';
 const sidecarPorts = (pod: Pod) => pod.metadata.annotations?.[SIDECAR_PORTS_ANNOTATION];
 
-function backendsOf({ metadata, spec }: Service, slices: EndpointSlice[], cluster: ClusterState): Backend[] {
-  const backends = new Map<string, Backend>();
+function podsOf({ metadata, spec }: Service, slices: EndpointSlice[], cluster: ClusterState): SelectedPod[] {
+  const pods = new Map<string, SelectedPod>();
   // A dual-stack Service lists each pod once for each family.
   for (const slice of slices.filter(({ addressType }) => addressType === (spec.ipFamilies?.[0] ?? 'IPv4'))) {
     for (const { addresses, conditions, targetRef } of slice.endpoints ?? []) {
@@ -33,16 +33,16 @@ function backendsOf({ metadata, spec }: Service, slices: EndpointSlice[], cluste
       const pod = cluster.pod(metadata.namespace!, targetRef?.name ?? '');
       // Anyone can write any address into an EndpointSlice, and would then get the calls made to that address.
       if (!pod?.status?.podIPs?.some(({ ip }) => ip === host)) continue;
-      const backend = backends.get(host) ?? { pod, host, ready: false, ports: new Map<string, number>() };
-      backend.ready ||= conditions?.ready !== false;
-      for (const port of slice.ports ?? []) if (port.port) backend.ports.set(nameOf(port), port.port);
-      backends.set(host, backend);
+      const selected = pods.get(host) ?? { pod, host, ready: false, ports: new Map<string, number>() };
+      selected.ready ||= conditions?.ready !== false;
+      for (const port of slice.ports ?? []) if (port.port) selected.ports.set(nameOf(port), port.port);
+      pods.set(host, selected);
     }
   }
-  return [...backends.values()].sort((a, b) => a.host.localeCompare(b.host));
+  return [...pods.values()].sort((a, b) => a.host.localeCompare(b.host));
 }
 
-function httpPortsOf({ metadata, spec }: Service, backends: Backend[]): ServicePort[] {
+function httpPortsOf({ metadata, spec }: Service, pods: SelectedPod[]): ServicePort[] {
   const ports = (spec.ports ?? []).filter(({ protocol = 'TCP' }) => protocol === 'TCP');
   const given = metadata.annotations?.[HTTP_PORTS_ANNOTATION];
   if (given !== undefined) {
@@ -50,19 +50,21 @@ function httpPortsOf({ metadata, spec }: Service, backends: Backend[]): ServiceP
   }
 
   const hints = (port: ServicePort) => {
-    const targets = backends.map((backend) => backend.ports.get(nameOf(port)));
-    const declared = backends[0]?.pod.spec.containers.flatMap((container) => container.ports ?? []);
+    const podPorts = pods.map((selected) => selected.ports.get(nameOf(port)));
+    const declared = pods[0]?.pod.spec.containers.flatMap((container) => container.ports ?? []);
     return {
-      names: [port.name, declared?.find(({ containerPort }) => containerPort === targets[0])?.name],
-      numbers: [port.port, typeof port.targetPort === 'number' ? port.targetPort : targets[0]],
+      names: [port.name, declared?.find(({ containerPort }) => containerPort === podPorts[0])?.name],
+      numbers: [port.port, typeof port.targetPort === 'number' ? port.targetPort : podPorts[0]],
       appProtocol: port.appProtocol,
     };
   };
-  const injected = backends.filter(({ pod }) => sidecarPorts(pod) !== undefined);
+  const injected = pods.filter(({ pod }) => sidecarPorts(pod) !== undefined);
   if (injected.length === 0) return httpPorts(ports, hints);
   // The injector has decided already, and had the pod's annotations to go by.
   const readAsHttp = (port: ServicePort) =>
-    injected.some((backend) => listItems(sidecarPorts(backend.pod)!).includes(String(backend.ports.get(nameOf(port)))));
+    injected.some((selected) =>
+      listItems(sidecarPorts(selected.pod)!).includes(String(selected.ports.get(nameOf(port)))),
+    );
   return ports.filter((port) => readAsHttp(port) || (port.appProtocol && httpPorts([port], hints).length > 0));
 }
 
@@ -84,17 +86,17 @@ export function clusterServices(cluster: ClusterState, resources: readonly Resou
     const { namespace = '', name } = service.metadata;
     // Without a selector the endpoints are not pods, and have no tags.
     if (!service.spec.selector || service.spec.type === 'ExternalName') return [];
-    const backends = backendsOf(service, slices.get(objectKey(service.metadata)) ?? [], cluster);
-    const names = [name, ...backends.flatMap(({ pod }) => podService(pod.metadata.labels) ?? [])];
+    const pods = podsOf(service, slices.get(objectKey(service.metadata)) ?? [], cluster);
+    const names = [name, ...pods.flatMap(({ pod }) => podService(pod.metadata.labels) ?? [])];
     const concerned =
       names.some((each) => listed.has(serviceKey(namespace, each))) ||
-      backends.some(({ pod }) => sidecarPorts(pod) !== undefined);
-    const ports = concerned ? httpPortsOf(service, backends) : [];
+      pods.some(({ pod }) => sidecarPorts(pod) !== undefined);
+    const ports = concerned ? httpPortsOf(service, pods) : [];
     if (ports.length === 0) return [];
 
-    const endpoints = backends.map(({ pod: { metadata }, host, ready, ports: targets }) => {
+    const endpoints = pods.map(({ pod: { metadata }, host, ready, ports: podPorts }) => {
       const own = podService(metadata.labels);
-      const kept = [...targets].filter(([portName]) => ports.some((port) => nameOf(port) === portName));
+      const kept = [...podPorts].filter(([portName]) => ports.some((port) => nameOf(port) === portName));
       return {
         host,
         ports: Object.fromEntries(kept),

@@ -1,5 +1,4 @@
 import { once, setMaxListeners } from 'node:events';
-import { createServer } from 'node:http';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -13,6 +12,8 @@ import { explainListenError } from '../../core/listen-error.js';
 import { log } from '../../core/log.js';
 import type { PluginCheck } from '../../core/manifests/resource-set.js';
 import type { Store } from '../../core/store/store.js';
+import { Admin } from '../../sidecar/telemetry/admin.js';
+import type { Answer } from '../../sidecar/telemetry/admin.js';
 import { admitResource } from './admit-resource.js';
 import { Certificates } from './certificates.js';
 import { serveClusterConsole } from './cluster-console.js';
@@ -21,7 +22,7 @@ import { Monitor } from '../release/metrics/monitor.js';
 import { Publisher } from './publisher.js';
 import type { ControllerContext } from './publisher.js';
 import { RolloutEngine } from '../release/rollouts/engine.js';
-import { StorePicture } from './store-picture.js';
+import { StoreMirror } from '../release/store-mirror.js';
 import { createWebhookServer } from './webhook-server.js';
 
 export interface ControllerOptions {
@@ -52,6 +53,12 @@ async function listen(flag: string, server: Server, address: Address): Promise<s
   return formatAddress({ host: bound.address, port: bound.port });
 }
 
+const plain = (status: number, body: string): Answer => ({ status, type: 'text/plain', body });
+
+function gauge(metric: string, help: string, value: boolean): string {
+  return `# HELP ${metric} ${help}\n# TYPE ${metric} gauge\n${metric} ${Number(value)}\n`;
+}
+
 /** Runs on the leader alone. Everything started here stops when `term` aborts. */
 function lead(context: ControllerContext, term: AbortSignal): void {
   setMaxListeners(0, term);
@@ -62,12 +69,12 @@ function lead(context: ControllerContext, term: AbortSignal): void {
 export async function startController(options: ControllerOptions): Promise<() => Promise<void>> {
   const { api, store, namespace, name, checkPlugin, leaseSeconds } = options;
   const stopped = new AbortController();
-  const picture = new StorePicture();
-  const context = { api, store, picture, checkPlugin, events: new EventRecorder(api, 'lanemesh-controller') };
+  const mirror = new StoreMirror();
+  const context = { api, store, mirror, checkPlugin, events: new EventRecorder(api, 'lanemesh-controller') };
 
   // Not awaited: the webhooks need no store, and pods must be admitted while it is away.
-  const monitor = new Monitor(store, options.scrapeIntervalMs, picture);
-  const engine = new RolloutEngine(store, picture);
+  const monitor = new Monitor(store, options.scrapeIntervalMs, mirror);
+  const engine = new RolloutEngine(store, mirror);
   monitor.onRound((round) => (election.leading ? engine.onRound(round) : engine.rest()));
   if (options.console)
     void serveClusterConsole({ ...options.console, monitor, engine }, api, namespace, stopped.signal);
@@ -85,22 +92,22 @@ export async function startController(options: ControllerOptions): Promise<() =>
   );
   const election = new LeaderElection(api, { namespace, name, leaseSeconds, lead: (term) => lead(context, term) });
 
-  const gauge = (metric: string, help: string, value: boolean) =>
-    `# HELP ${metric} ${help}\n# TYPE ${metric} gauge\n${metric} ${Number(value)}\n`;
-  const admin = createServer(({ url }, response) => {
-    const answer = (status: number, body: string) =>
-      response.writeHead(status, { 'content-type': 'text/plain' }).end(body);
-    if (url === '/metrics') {
-      const leader = gauge('lanemesh_controller_leader', 'Whether this replica publishes.', election.leading);
-      answer(200, leader + gauge('lanemesh_store_connected', 'Whether the store can be reached.', store.connected));
-    } else if (url === '/readyz' && !certificates.ready) answer(503, 'waiting for a certificate\n');
-    else if (url === '/readyz' || url === '/healthz') answer(200, 'ok\n');
-    else answer(404, 'the admin port serves /healthz, /readyz and /metrics\n');
+  const admin = new Admin();
+  admin.route('GET /healthz', 'anyone', () => plain(200, 'ok\n'));
+  admin.route('GET /readyz', 'anyone', () =>
+    certificates.ready ? plain(200, 'ok\n') : plain(503, 'waiting for a certificate\n'),
+  );
+  admin.route('GET /metrics', 'anyone', () => {
+    const leader = gauge('lanemesh_controller_leader', 'Whether this replica publishes.', election.leading);
+    const connected = gauge('lanemesh_store_connected', 'Whether the store can be reached.', store.connected);
+    return plain(200, leader + connected);
   });
 
   log.info('listening', {
     webhook: await listen('--webhook', webhooks, options.webhook),
-    admin: await listen('--admin', admin, options.admin),
+    admin: formatAddress(
+      await admin.listener.listen(options.admin).catch(explainListenError('--admin', options.admin)),
+    ),
   });
 
   return async () => {
@@ -108,7 +115,7 @@ export async function startController(options: ControllerOptions): Promise<() =>
     webhooks.prependListener('request', (_, response) => response.setHeader('connection', 'close'));
     await Promise.all([election.stop(), sleep(options.drainDelayMs)]);
     stopped.abort();
-    admin.close().closeAllConnections();
+    await admin.listener.close(0);
     await Promise.race([once(webhooks.close(), 'close'), sleep(options.drainDelayMs)]);
     await monitor.close();
     await store.close();

@@ -23,7 +23,7 @@ export interface CustomResource extends KubernetesObject {
   status?: { conditions?: StatusCondition[] } & Record<string, unknown>;
 }
 
-export interface Reading {
+export interface CheckedResource {
   object: CustomResource;
   /** Undefined when there are problems. */
   resource: Resource | undefined;
@@ -46,7 +46,7 @@ function valueAt(object: unknown, path: FieldPath): unknown {
 }
 
 /** Checks one resource on its own, as `lanemesh validate` does. */
-export async function readResource(object: CustomResource, checkPlugin?: PluginCheck): Promise<Reading> {
+export async function readResource(object: CustomResource, checkPlugin?: PluginCheck): Promise<CheckedResource> {
   const retyped = new Map<string, FieldProblem>();
   // kubectl has already turned `010` into 8 and `on` into true, so the user is told what arrived.
   const sourceText: SourceText = (path) => {

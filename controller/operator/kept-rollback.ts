@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isStateOf, stateOf } from '../../core/lanes/rollout-state.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
-import type { Reading } from './custom-resources.js';
+import type { CheckedResource } from './custom-resources.js';
 import { atStep, inPhase, withState } from '../release/rollouts/transitions.js';
 
 // A store that loses its data would turn a rolled-back lane on again, so the Lane's status keeps the rollback too.
@@ -11,7 +11,7 @@ export type KeptRollback = z.infer<typeof keptRollback>;
 
 /** The status field. Null removes one that no longer holds. */
 export function rollbackField(
-  { object }: Reading,
+  { object }: CheckedResource,
   state: RolloutState | undefined,
 ): { rollback?: KeptRollback | null } {
   if (state?.phase === 'RolledBack') return { rollback: keptRollback.parse(state) };
@@ -19,8 +19,12 @@ export function rollbackField(
 }
 
 /** `states` with each rollback that a status has and they have lost; `states` itself when there is none. */
-export function withKeptRollbacks(states: RolloutState[], readings: readonly Reading[], now: number): RolloutState[] {
-  return readings.reduce((all, { object, resource: lane }) => {
+export function withKeptRollbacks(
+  states: RolloutState[],
+  checkedResources: readonly CheckedResource[],
+  now: number,
+): RolloutState[] {
+  return checkedResources.reduce((all, { object, resource: lane }) => {
     if (lane?.kind !== 'Lane' || !lane.spec.rollout) return all;
     const kept = keptRollback.safeParse(object.status?.rollback).data;
     if (!kept) return all;

@@ -5,8 +5,8 @@ import type { KubernetesObject } from '../../core/kubernetes/objects.js';
 import { isMapping } from '../../core/schema/field-problem.js';
 import { API_VERSION } from '../../core/lanes/resources.js';
 import { validateResource } from '../../core/lanes/validate-resource.js';
-import { refuseUnseen } from '../console/lane-writer.js';
-import type { LaneWriter } from '../console/lane-writer.js';
+import { refuseUnseen } from '../release/changes/lane-writer.js';
+import type { LaneWriter } from '../release/changes/lane-writer.js';
 
 /** The JSON merge patch from one value to another. */
 function mergePatch(from: unknown, to: unknown): unknown {

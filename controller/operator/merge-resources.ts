@@ -1,6 +1,6 @@
 import { resourceKey } from '../../core/lanes/resource-key.js';
 import type { Resource } from '../../core/lanes/resources.js';
-import type { CustomResource, Reading } from './custom-resources.js';
+import type { CustomResource, CheckedResource } from './custom-resources.js';
 
 export function keyOf({ kind, metadata: { namespace = 'default', name } }: CustomResource): string {
   return resourceKey({ kind, metadata: { namespace, name } });
@@ -10,9 +10,9 @@ export function keyOf({ kind, metadata: { namespace = 'default', name } }: Custo
  * What the store should hold, given what it holds and what Kubernetes has. Resources from `lanemesh apply` stay, even
  * against one of the same name; and one that has become invalid keeps its last good version.
  */
-export function mergeResources(stored: readonly Resource[], readings: readonly Reading[]): Resource[] {
+export function mergeResources(stored: readonly Resource[], checkedResources: readonly CheckedResource[]): Resource[] {
   const before = new Map(stored.map((resource) => [resourceKey(resource), resource]));
-  const managed = readings.flatMap(({ object, resource }): Resource[] => {
+  const managed = checkedResources.flatMap(({ object, resource }): Resource[] => {
     const old = before.get(keyOf(object));
     if (old && !old.metadata.managedBy) return [];
     if (!resource) return old ? [old] : [];

@@ -5,7 +5,7 @@ import { laneOf, manifestOf } from '../../test/support/lane-objects.js';
 import { Publisher } from './publisher.js';
 import { steer } from '../release/rollouts/steer.js';
 import { advanced, atStep } from '../release/rollouts/transitions.js';
-import { StorePicture } from './store-picture.js';
+import { StoreMirror } from '../release/store-mirror.js';
 
 setLogLevel('error');
 
@@ -33,23 +33,23 @@ function publish({ metadata = {}, status = undefined, spec = { rollout }, rollou
       watch.write(`${JSON.stringify({ type: 'MODIFIED', object })}\n`);
     },
   };
-  const picture = new StorePicture();
+  const mirror = new StoreMirror();
   const documents = { resources, services: [], rollouts };
   const writes = [];
   const store = {
     read: async (name) => documents[name],
     async update(name, change) {
       writes.push(name);
-      picture.document(name, (documents[name] = change(documents[name])));
+      mirror.document(name, (documents[name] = change(documents[name])));
     },
   };
-  picture.document('rollouts', rollouts);
-  picture.markComplete();
+  mirror.document('rollouts', rollouts);
+  mirror.markComplete();
   const reasons = [];
   const events = { record: async (_object, _type, reason) => void reasons.push(reason) };
   const term = new AbortController();
   onTestFinished(() => term.abort());
-  new Publisher({ api, events, store, picture }, term.signal);
+  new Publisher({ api, events, store, mirror }, term.signal);
   return { object, store, documents, writes, reasons };
 }
 

@@ -15,24 +15,30 @@ import { SERVICE_NAME_LABEL, trimPod } from './cluster-objects.js';
 import type { EndpointSlice, Pod, Service } from './cluster-objects.js';
 import { clusterServices } from './cluster-services.js';
 import { readResource, resourcePath } from './custom-resources.js';
-import type { CustomResource, Reading } from './custom-resources.js';
-import { diagnose } from './resource-status.js';
-import type { Surroundings } from './resource-status.js';
+import type { CustomResource, CheckedResource } from './custom-resources.js';
+import { statusOf } from './resource-status.js';
 import { keyOf, mergeResources } from './merge-resources.js';
 import { steerByAnnotation } from './steering-annotation.js';
 import { withKeptRollbacks } from './kept-rollback.js';
-import type { StorePicture } from './store-picture.js';
+import type { StoreMirror } from '../release/store-mirror.js';
 import { writeStatus } from './write-status.js';
 
 /** A finished pod still shows its address, which may be another's by now. */
 const UNFINISHED = 'status.phase!=Succeeded,status.phase!=Failed';
+
+/** What one run published or, with a `storeError`, would have. */
+interface Outcome {
+  checkedResources: CheckedResource[];
+  documents: Documents;
+  storeError?: string;
+}
 
 /** What the parts of the controller share. */
 export interface ControllerContext {
   api: KubernetesApi;
   events: EventRecorder;
   store: Store;
-  picture: StorePicture;
+  mirror: StoreMirror;
   checkPlugin?: PluginCheck;
 }
 
@@ -47,8 +53,8 @@ export class Publisher {
   private readonly services: WatchCache<Service>;
   private readonly slices: WatchCache<EndpointSlice>;
   private readonly pods: WatchCache<Pod>;
-  private readonly readings = new WeakMap<CustomResource, Promise<Reading>>();
-  private outcome: { readings: Reading[]; around: Surroundings } | undefined;
+  private readonly checkedResources = new WeakMap<CustomResource, Promise<CheckedResource>>();
+  private outcome: Outcome | undefined;
 
   constructor(
     private readonly context: ControllerContext,
@@ -62,7 +68,7 @@ export class Publisher {
     this.services = this.watch(apiPath('v1', 'services'));
     this.slices = this.watch(apiPath('discovery.k8s.io/v1', 'endpointslices'), { labelSelector: SERVICE_NAME_LABEL });
     this.pods = this.watch(apiPath('v1', 'pods'), { trim: trimPod, fieldSelector: UNFINISHED });
-    context.picture.observe(this.publishing.poke, term);
+    context.mirror.observe(this.publishing.poke, term);
   }
 
   private watch<Item extends KubernetesObject>(path: string, options: WatchOptions<Item> = {}): WatchCache<Item> {
@@ -71,49 +77,45 @@ export class Publisher {
     return cache;
   }
 
-  private read(object: CustomResource): Promise<Reading> {
-    if (!this.readings.has(object)) this.readings.set(object, readResource(object, this.context.checkPlugin));
-    return this.readings.get(object)!;
+  private read(object: CustomResource): Promise<CheckedResource> {
+    if (!this.checkedResources.has(object))
+      this.checkedResources.set(object, readResource(object, this.context.checkPlugin));
+    return this.checkedResources.get(object)!;
   }
 
   private async publish(): Promise<void> {
     // What has not been listed yet would look deleted.
     await Promise.all([...this.resources, this.services, this.slices, this.pods].map((cache) => cache.synced));
-    const readings = await Promise.all(this.resources.flatMap((cache) => cache.items().map((each) => this.read(each))));
-    const { picture } = this.context;
-    const instancesOf = picture.registeredAs.bind(picture);
+    const checkedResources = await Promise.all(
+      this.resources.flatMap((cache) => cache.items().map((each) => this.read(each))),
+    );
+    const { mirror } = this.context;
     const servicesFor = clusterServices.bind(undefined, {
       services: this.services.items(),
       slices: this.slices.items(),
       pod: (namespace, name) => this.pods.get(namespace, name),
     });
-    const rollouts = () => withKeptRollbacks([...picture.rollouts], readings, Date.now());
+    const rollouts = () => withKeptRollbacks([...mirror.rollouts], checkedResources, Date.now());
     try {
       // First, so that a lane which was rolled back is never published without that.
-      await this.restoreRollbacks(readings);
-      const resources = await this.converge('resources', (stored) => mergeResources(stored, readings));
+      await this.restoreRollbacks(checkedResources);
+      const resources = await this.converge('resources', (stored) => mergeResources(stored, checkedResources));
       const services = servicesFor(resources);
       await this.converge('services', () => services);
-      if (picture.complete)
-        this.outcome = { readings, around: { resources, services, instancesOf, rollouts: rollouts() } };
+      const documents = { resources, services, rollouts: rollouts() };
+      if (mirror.complete) this.outcome = { checkedResources, documents };
     } catch (error) {
-      const resources = mergeResources([], readings);
-      const around = {
-        resources,
-        services: servicesFor(resources),
-        instancesOf,
-        rollouts: rollouts(),
-        storeError: messageOf(error),
-      };
-      this.outcome = { readings, around };
+      const resources = mergeResources([], checkedResources);
+      const documents = { resources, services: servicesFor(resources), rollouts: rollouts() };
+      this.outcome = { checkedResources, documents, storeError: messageOf(error) };
       throw error;
     } finally {
       this.reporting.poke();
     }
   }
 
-  private async restoreRollbacks(readings: Reading[]): Promise<void> {
-    const rolledBack = readings.filter(({ object }) => object.status?.rollback);
+  private async restoreRollbacks(checkedResources: CheckedResource[]): Promise<void> {
+    const rolledBack = checkedResources.filter(({ object }) => object.status?.rollback);
     if (rolledBack.length === 0) return;
     const stored = await this.context.store.read('resources');
     const applied = new Set(stored.filter(({ metadata }) => !metadata.managedBy).map(resourceKey));
@@ -132,7 +134,8 @@ export class Publisher {
     if (isDeepStrictEqual(JSON.parse(JSON.stringify(items)), stored)) return items;
     await store.update(name, (current) => {
       this.term.throwIfAborted();
-      return (items = wanted(current));
+      items = wanted(current);
+      return items;
     });
     log.info('published', { document: name, items: items.length });
     return items;
@@ -140,14 +143,15 @@ export class Publisher {
 
   private async report(): Promise<void> {
     if (!this.outcome) return;
-    const { readings, around } = this.outcome;
+    const { checkedResources, documents, storeError } = this.outcome;
+    const { api, events } = this.context;
+    const mirror = this.context.mirror.with(documents);
     const failures: unknown[] = [];
-    for (const reading of readings) {
+    for (const checked of checkedResources) {
       if (this.term.aborted) return;
-      await steerByAnnotation(this.context, reading).catch((error: unknown) => failures.push(error));
-      await writeStatus(this.context.api, this.context.events, reading.object, diagnose(reading, around)).catch(
-        (error: unknown) => failures.push(error),
-      );
+      await steerByAnnotation(this.context, checked).catch((error: unknown) => failures.push(error));
+      const status = statusOf(checked, mirror, storeError);
+      await writeStatus(api, events, checked.object, status).catch((error: unknown) => failures.push(error));
     }
     if (failures.length > 0) throw failures[0];
   }

@@ -1,34 +1,23 @@
 import { checkResources } from '../../core/lanes/check-resources.js';
 import { ruleOf } from '../../core/lanes/describe-rule.js';
 import { tagOf } from '../../core/lanes/lane-rule.js';
-import { didYouMean } from '../../core/schema/likely-word.js';
 import { resourceKey } from '../../core/lanes/resource-key.js';
 import type { Lane, LaneGroup, Resource } from '../../core/lanes/resources.js';
 import { describeRollout, laneInForce, stateOf } from '../../core/lanes/rollout-state.js';
-import type { RolloutState } from '../../core/lanes/rollout-state.js';
-import type { ClusterService, Instance } from '../../core/store/store.js';
+import { laneHealth, missingBase } from '../release/status.js';
+import type { StoreMirror } from '../release/store-mirror.js';
 import { describeProblem } from './custom-resources.js';
-import type { Reading } from './custom-resources.js';
+import type { CheckedResource } from './custom-resources.js';
 import { keyOf } from './merge-resources.js';
 import { rollbackField } from './kept-rollback.js';
 import type { KeptRollback } from './kept-rollback.js';
-
-export interface Surroundings {
-  /** What the store holds, or would if it could be reached. */
-  resources: readonly Resource[];
-  services: readonly ClusterService[];
-  instancesOf(namespace: string, service: string): readonly Instance[];
-  rollouts?: readonly RolloutState[];
-  /** Why the store could not be brought up to date. */
-  storeError?: string;
-}
 
 export interface Trouble {
   reason: string;
   message: string;
 }
 
-export interface Diagnosis {
+export interface ResourceStatus {
   /** Status fields, for the columns of `kubectl get`. */
   fields: Record<string, string | number | boolean | KeptRollback | null>;
   /** Why the store does not have this version. */
@@ -37,82 +26,71 @@ export interface Diagnosis {
   trouble?: Trouble;
 }
 
-/** The tag of each instance of a service that can take requests, by its address. */
-function tagsByInstance(namespace: string, name: string, around: Surroundings): Map<string, string> {
-  const named = (other: string | undefined) => other?.toLowerCase() === name.toLowerCase();
-  const endpoints = around.services
-    .filter((service) => service.namespace === namespace)
-    .flatMap((service) => service.endpoints.filter((endpoint) => named(service.name) || named(endpoint.service)));
-  const names = new Set([name, ...endpoints.flatMap(({ service }) => service ?? [])]);
-  const registered = [...names].flatMap((each) => around.instancesOf(namespace, each));
-  const hosts = new Set(registered.map(({ host }) => host));
-  return new Map([
-    ...registered.filter(({ healthy }) => healthy).map(({ host, port, tag }) => [`${host} ${port}`, tag] as const),
-    ...endpoints.filter(({ host, ready }) => ready && !hosts.has(host)).map(({ host, tag }) => [host, tag] as const),
-  ]);
-}
-
-function tagsInGroup({ metadata, spec }: LaneGroup, around: Surroundings): string[] {
-  const instances = spec.services.flatMap((service) => [...tagsByInstance(metadata.namespace, service, around)]);
-  return [...new Map(instances).values()];
-}
-
-function diagnoseLane(lane: Lane, reading: Reading, around: Surroundings): Diagnosis {
+function laneStatus(lane: Lane, checked: CheckedResource, mirror: StoreMirror): ResourceStatus {
   const tag = tagOf(lane);
-  const local = around.resources.filter(({ metadata }) => metadata.namespace === lane.metadata.namespace);
-  const group = local
-    .filter((each) => each.kind === 'LaneGroup')
-    .find((each) => each.metadata.name === lane.spec.group);
-  const tags = group ? tagsInGroup(group, around) : [];
-  const instances = tags.filter((each) => each === tag).length;
-  const state = stateOf(lane, around.rollouts ?? []);
+  const state = stateOf(lane, mirror.rollouts);
   const inForce = laneInForce(lane, state);
-  const rollout = {
+  const { instances, problem } = laneHealth(inForce, mirror);
+  const fields = {
+    tag,
+    enabled: inForce.spec.enabled,
+    rule: ruleOf(inForce),
+    instances,
     rollout: describeRollout(lane.spec, state),
     rolloutMessage: state?.message ?? '',
-    ...rollbackField(reading, state),
+    ...rollbackField(checked, state),
   };
-  const fields = { tag, enabled: inForce.spec.enabled, rule: ruleOf(inForce), instances, ...rollout };
   if (state?.phase === 'RolledBack') return { fields, trouble: { reason: 'RolledBack', message: state.message } };
 
-  const [problem] = checkResources([lane], local);
-  if (problem) return { fields, trouble: { reason: problem.reason, message: problem.message } };
-  if (instances > 0 || !lane.spec.enabled) return { fields };
-  const effect = lane.spec.fallback === 'none' ? 'get 503' : 'go to base';
-  const hint = didYouMean(tag, tags.filter(Boolean));
-  const message = `no ready instance in group ${lane.spec.group} has the tag "${tag}", so its requests ${effect}${hint}`;
-  return { fields, trouble: { reason: 'NoInstances', message } };
+  const local = mirror.resources.filter(({ metadata }) => metadata.namespace === lane.metadata.namespace);
+  const [conflict] = checkResources([lane], local);
+  if (conflict) return { fields, trouble: { reason: conflict.reason, message: conflict.message } };
+  if (problem === undefined) return { fields };
+  return { fields, trouble: { reason: 'NoInstances', message: `lane ${lane.metadata.name} ${problem}` } };
 }
 
-function diagnoseGroup(group: LaneGroup, around: Surroundings): Diagnosis {
-  const { namespace, name } = group.metadata;
-  const lanes = around.resources.filter(
-    (each) => each.kind === 'Lane' && each.metadata.namespace === namespace && each.spec.group === name,
-  );
+function groupStatus(group: LaneGroup, mirror: StoreMirror): ResourceStatus {
   const { services } = group.spec;
-  const fields = { services: services.join(), lanes: lanes.length, instances: tagsInGroup(group, around).length };
-  const baseless = services.filter((service) => ![...tagsByInstance(namespace, service, around).values()].includes(''));
+  const fields = {
+    services: services.join(),
+    lanes: mirror.lanesOf(group).length,
+    instances: mirror.instancesIn(group).filter(({ idle }) => !idle).length,
+  };
+  const baseless = services.flatMap((service) => {
+    const missing = missingBase(mirror, group.metadata.namespace, service);
+    if (!missing) return [];
+    return missing.why ? `${service} (${missing.why})` : service;
+  });
   if (baseless.length === 0) return { fields };
   return { fields, trouble: { reason: 'NoBase', message: `no ready base instance of ${baseless.join(', ')}` } };
 }
 
-/** What a resource's status should say. */
-export function diagnose(reading: Reading, around: Surroundings): Diagnosis {
-  const { object, resource, problems } = reading;
-  const stored = around.resources.find((each) => resourceKey(each) === keyOf(object));
+function validStatus(resource: Resource, checked: CheckedResource, mirror: StoreMirror): ResourceStatus {
+  // Fields that are left out keep their last values, and one of them may be the only record of a rollback.
+  if (mirror.problem) return { fields: {}, trouble: { reason: 'StoreUnreadable', message: mirror.problem } };
+  if (resource.kind === 'Lane') return laneStatus(resource, checked, mirror);
+  if (resource.kind === 'LaneGroup') return groupStatus(resource, mirror);
+  return { fields: {} };
+}
+
+/**
+ * What a resource's status should say. `mirror` has what the store holds or, with a `storeError`, what it would hold if
+ * it could be brought up to date.
+ */
+export function statusOf(checked: CheckedResource, mirror: StoreMirror, storeError?: string): ResourceStatus {
+  const { object, resource, problems } = checked;
+  const stored = mirror.resources.find((each) => resourceKey(each) === keyOf(object));
   if (!resource) {
     const kept = stored?.metadata.managedBy ? '; the last valid version stays in force' : '';
     return { fields: {}, unpublished: { reason: 'Invalid', message: problems.map(describeProblem).join('; ') + kept } };
   }
 
-  let diagnosis: Diagnosis = { fields: {} };
-  if (resource.kind === 'Lane') diagnosis = diagnoseLane(resource, reading, around);
-  if (resource.kind === 'LaneGroup') diagnosis = diagnoseGroup(resource, around);
-  if (around.storeError !== undefined) {
-    diagnosis.unpublished = { reason: 'StoreUnavailable', message: around.storeError };
+  const status = validStatus(resource, checked, mirror);
+  if (storeError !== undefined) {
+    status.unpublished = { reason: 'StoreUnavailable', message: storeError };
   } else if (stored && !stored.metadata.managedBy) {
     const message = `the store has a ${resource.kind} of this name from "lanemesh apply"; "lanemesh delete" removes it`;
-    diagnosis.unpublished = { reason: 'NameTaken', message };
+    status.unpublished = { reason: 'NameTaken', message };
   }
-  return diagnosis;
+  return status;
 }

@@ -3,7 +3,7 @@ import { didYouMean } from '../../core/schema/likely-word.js';
 import { messageOf } from '../../core/log.js';
 import { UserError } from '../../core/user-error.js';
 import { resourcePath } from './custom-resources.js';
-import type { CustomResource, Reading } from './custom-resources.js';
+import type { CustomResource, CheckedResource } from './custom-resources.js';
 import type { ControllerContext } from './publisher.js';
 import { rolloutActions, steer } from '../release/rollouts/steer.js';
 
@@ -23,7 +23,7 @@ function isDeclared({ metadata }: CustomResource): boolean {
 /** Carries out `kubectl annotate lane NAME lanemesh.io/rollout=ACTION`, and tells the outcome in an event. */
 export async function steerByAnnotation(
   { api, events, store }: Pick<ControllerContext, 'api' | 'events' | 'store'>,
-  { object, resource }: Reading,
+  { object, resource }: CheckedResource,
 ): Promise<void> {
   const { metadata } = object;
   const asked = metadata.annotations?.[ANNOTATION];

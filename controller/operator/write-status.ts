@@ -4,7 +4,7 @@ import type { KubernetesApi } from '../../core/kubernetes/api.js';
 import type { EventRecorder } from '../../core/kubernetes/events.js';
 import { resourcePath } from './custom-resources.js';
 import type { CustomResource, StatusCondition } from './custom-resources.js';
-import type { Diagnosis, Trouble } from './resource-status.js';
+import type { ResourceStatus, Trouble } from './resource-status.js';
 
 function condition(object: CustomResource, type: string, trouble: Trouble | undefined): StatusCondition {
   const status = trouble ? 'False' : 'True';
@@ -23,7 +23,7 @@ export async function writeStatus(
   api: Pick<KubernetesApi, 'patch'>,
   events: Pick<EventRecorder, 'record'>,
   object: CustomResource,
-  { fields, unpublished, trouble }: Diagnosis,
+  { fields, unpublished, trouble }: ResourceStatus,
 ): Promise<void> {
   const worst = unpublished ?? trouble;
   const own = [condition(object, 'Published', unpublished), condition(object, 'Ready', worst)];

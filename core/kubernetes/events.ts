@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { BoundedMap } from '../bounded-map.js';
 import { log } from '../log.js';
 import { hasStatus } from './api.js';
 import type { KubernetesApi } from './api.js';
@@ -15,7 +16,7 @@ const MAX_MESSAGE_LENGTH = 1000;
  * object is one Event, also across replicas and restarts. Needs `create` and `patch` on events. It never rejects.
  */
 export class EventRecorder {
-  private readonly sentAt = new Map<string, number>();
+  private readonly sentAt = new BoundedMap<string, number>(MAX_REMEMBERED);
 
   /** `component` is shown as the event's source. */
   constructor(
@@ -32,7 +33,6 @@ export class EventRecorder {
     if (Date.now() - (this.sentAt.get(digest) ?? -Infinity) < REPEAT_AFTER_MS) return;
     this.sentAt.delete(digest);
     this.sentAt.set(digest, Date.now());
-    if (this.sentAt.size > MAX_REMEMBERED) this.sentAt.delete(this.sentAt.keys().next().value!);
 
     const name = `${metadata.name.slice(0, 200).replace(/[.-]+$/, '')}.${digest}`;
     const now = new Date().toISOString();

@@ -35,18 +35,18 @@ export interface RolloutState {
   step: number;
   /** When the step began, in Unix milliseconds. With `step`, it names the stretch of time that a verdict is about. */
   stepStartedAt: number;
-  /** For how long the step has been watched with every figure at hand. */
+  /** For how long the step has been watched with all its metrics at hand. */
   watchedMs: number;
   /** Set while the rollout waits at a step that has passed and has `pause`. */
   passed?: true;
-  /** Set while a figure that the verdict needs cannot be had. */
+  /** Set while metrics that the verdict needs cannot be had. */
   holding?: true;
   /** Set from a person's retry onwards, which tells it from a start in a store that has lost a rollback. */
   retried?: true;
   message: string;
   /** Why it was rolled back, with the likely cause first. */
   regressions?: Regression[];
-  /** Base's figures from before a step of 100, during which base has no requests of its own. */
+  /** Base's metrics from before a step of 100, during which base has no requests of its own. */
   baseline?: Record<string, Counts>;
   updatedAt: number;
   /** The engine that reports progress. */

@@ -12,7 +12,7 @@ export function addressKey({ host, port }: Address): string {
   return formatAddress({ host: canonical === 'localhost' ? '127.0.0.1' : canonical, port });
 }
 
-function addressesOf(instance: Instance): string[] {
+export function addressesOf(instance: Instance): string[] {
   const app = instance.sidecar?.app === undefined ? undefined : parseAddress(instance.sidecar.app);
   return app ? [addressKey(instance), addressKey(app)] : [addressKey(instance)];
 }
@@ -60,7 +60,7 @@ export class AddressBook {
     return entry && performance.now() - entry.at < DEPARTED_MS ? entry.instance : undefined;
   }
 
-  private all(key: string): readonly Instance[] {
+  all(key: string): readonly Instance[] {
     const found = this.present.get(key) ?? [];
     return Array.isArray(found) ? found : [found];
   }

@@ -13,6 +13,8 @@ export interface ClusterPort {
 export class ClusterServices {
   private readonly byKey = new Map<string, ClusterPort>();
   private readonly byAddress = new Map<string, ClusterPort>();
+  /** Built when first asked for, which routing never does. */
+  private byName: Map<string, ClusterPort[]> | undefined;
 
   constructor(services: readonly ClusterService[]) {
     // A pod's address stands for the widest Service that selects it, and not for one that has only its tag.
@@ -33,11 +35,29 @@ export class ClusterServices {
     return this.byKey.get(`${key}:${port}`);
   }
 
+  /** The ports of every Service that has this service key, or selects a pod that has it. */
+  portsOf(key: string): readonly ClusterPort[] {
+    this.byName ??= this.indexByName();
+    return this.byName.get(key) ?? [];
+  }
+
   has(key: string): boolean {
     return this.byKey.has(key);
   }
 
   at(address: string): ClusterPort | undefined {
     return this.byAddress.get(address);
+  }
+
+  private indexByName(): Map<string, ClusterPort[]> {
+    const index = new Map<string, ClusterPort[]>();
+    for (const port of this.byKey.values()) {
+      const { namespace, name, endpoints } = port.service;
+      const names = [name, ...endpoints.flatMap((pod) => pod.service ?? [])];
+      for (const key of new Set(names.map((one) => serviceKey(namespace, one)))) {
+        index.set(key, [...(index.get(key) ?? []), port]);
+      }
+    }
+    return index;
   }
 }

@@ -5,7 +5,7 @@ import type { LaneTable } from '../lanes/lane-table.js';
 import { serviceKey } from '../lanes/tag.js';
 import { GATEWAY_NAMESPACE } from '../store/gateways.js';
 import type { ClusterService, Instance } from '../store/store.js';
-import { AddressBook, addressKey, registeredBySidecar } from './address-book.js';
+import { AddressBook, addressesOf, addressKey, registeredBySidecar } from './address-book.js';
 import { ClusterServices } from './cluster-services.js';
 import type { ClusterPort } from './cluster-services.js';
 
@@ -79,6 +79,27 @@ export class MeshView {
     return new Map([...this.services].map(([key, { instances }]) => [key, instances]));
   }
 
+  registeredAs(namespace: string, service: string): readonly Instance[] {
+    return this.services.get(serviceKey(namespace, service))?.instances ?? [];
+  }
+
+  /** The other names in its namespace that the applications behind a service's sidecars have registered. */
+  aliasesOf({ key, namespace, name }: RegisteredService): RegisteredService[] {
+    const addresses = this.registeredAs(namespace, name).filter(registeredBySidecar).flatMap(addressesOf);
+    const aliases = new Map<string, RegisteredService>();
+    for (const other of addresses.flatMap((address) => this.addresses.all(address))) {
+      if (other.namespace !== namespace || registeredBySidecar(other)) continue;
+      const alias = registeredService(namespace, other.service);
+      if (alias.key !== key) aliases.set(alias.key, alias);
+    }
+    return [...aliases.values()];
+  }
+
+  /** The ports of every Kubernetes Service that has this service key, or selects a pod that has it. */
+  clusterPortsOf(key: string): readonly ClusterPort[] {
+    return this.cluster.portsOf(key);
+  }
+
   hasClusterPort(key: string): boolean {
     return this.cluster.has(key);
   }
@@ -97,7 +118,7 @@ export class MeshView {
     return this.byName(address, namespace, lanes) ?? this.byAddress(address);
   }
 
-  /** The service that an instance lately left this address of. The answer expires, so do not cache it. */
+  /** The service of an instance that lately left this address. The answer expires, so do not cache it. */
   findDeparted(address: Address): RegisteredService | undefined {
     const instance = this.addresses.lately(addressKey(address));
     return instance && registeredService(instance.namespace, instance.service);
@@ -150,10 +171,6 @@ export class MeshView {
       }
     }
     return { namespace, service: name, names: [name, ...podServices], instances };
-  }
-
-  private registeredAs(namespace: string, service: string): readonly Instance[] {
-    return this.services.get(serviceKey(namespace, service))?.instances ?? [];
   }
 
   /** A captured pod registers one port, but its sidecar answers on the others too, and must know mesh calls there. */

@@ -7,6 +7,9 @@ export const documentNames: readonly DocumentName[] = ['resources', 'services', 
 /** Raised only for a change that an older reader would misread. New fields need no new version: readers ignore them. */
 const FORMAT_VERSION = 1;
 
+/** The store answered, but with a document that is damaged or in a newer format. */
+export class UnreadableDocument extends UserError {}
+
 export function encodeDocument(items: Documents[DocumentName]): string {
   return JSON.stringify({ formatVersion: FORMAT_VERSION, items });
 }
@@ -19,19 +22,23 @@ export function decodeDocument<Name extends DocumentName>(name: Name, text: stri
     // Trimming drops the byte-order mark that an editor may have added.
     document = JSON.parse(text.trimStart()) as typeof document;
   } catch (error) {
-    throw new UserError(`the store's "${name}" document is not JSON: ${messageOf(error)}`);
+    throw new UnreadableDocument(`the store's "${name}" document is not JSON: ${messageOf(error)}`);
   }
   if (typeof document?.formatVersion === 'number' && document.formatVersion > FORMAT_VERSION) {
-    throw new UserError(
+    throw new UnreadableDocument(
       `the store's "${name}" document has format version ${document.formatVersion}, ` +
         `and this release reads version ${FORMAT_VERSION}: upgrade Lanemesh`,
     );
   }
   if (document?.formatVersion !== FORMAT_VERSION || !Array.isArray(document.items)) {
-    throw new UserError(`the store's "${name}" document was not written by Lanemesh: it lacks formatVersion or items`);
+    throw new UnreadableDocument(
+      `the store's "${name}" document was not written by Lanemesh: it lacks formatVersion or items`,
+    );
   }
   if (!document.items.every((item) => typeof item === 'object' && item !== null)) {
-    throw new UserError(`the store's "${name}" document was not written by Lanemesh: an item is not an object`);
+    throw new UnreadableDocument(
+      `the store's "${name}" document was not written by Lanemesh: an item is not an object`,
+    );
   }
   return document.items as Documents[Name];
 }
@@ -50,6 +57,6 @@ export function reportDocument(listener: DocumentListener, name: DocumentName, t
 
 /** Decoding words its own errors. Any other comes from a listener that found an item without the fields it needs. */
 export function problemWith(name: DocumentName, error: unknown): string {
-  if (error instanceof UserError) return error.message;
+  if (error instanceof UnreadableDocument) return error.message;
   return `the store's "${name}" document has an item of the wrong shape: ${messageOf(error)}`;
 }

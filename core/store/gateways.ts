@@ -1,7 +1,7 @@
 import type { Instance } from './store.js';
 
 /**
- * Gateways register here, by their admin address, only so that their figures can be found. No namespace of a user's can
+ * Gateways register here, by their admin address, only so that their metrics can be found. No namespace of a user's can
  * have this name, and routing ignores it.
  */
 export const GATEWAY_NAMESPACE = '_lanemesh';

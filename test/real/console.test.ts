@@ -2,6 +2,7 @@
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { writeWhole } from '../../core/store/write-whole.js';
 import { launchBrowser } from '../support/browser.js';
 import { send } from '../support/http.js';
 import { chainOf } from '../support/mesh.js';
@@ -195,4 +196,34 @@ test('on its own it loads, asks for its token, says what to do first, links to t
   expect(await server.stop()).toBe(0);
   await page.getByText("The console's server does not answer").waitFor();
   await screenshot(page, 'error', { fullPage: true });
+});
+
+test('it is not Live while a document cannot be read, and says which and why', async () => {
+  const folder = scope.folder();
+  const store = ['--store', `dir:${folder}`];
+  const writeRollouts = (formatVersion) =>
+    writeWhole(join(folder, 'rollouts.json'), JSON.stringify({ formatVersion, items: [] }));
+  await lanemesh(['apply', '-f', join(import.meta.dirname, '../../examples/lanes-demo/lanes.yaml'), ...store]);
+  await writeRollouts(2);
+  const flags = ['--listen', '127.0.0.1:0', '--scrape-interval', '200ms'];
+  const server = scope.start(process.execPath, [bin, 'console', ...flags, ...store]);
+  const [url] = await server.printed(/http:\S+/);
+  const page = await newPage(url);
+  await page.goto(url);
+  const state = () => page.locator('header.top .pill').textContent();
+  const reason = page.getByRole('alert').filter({ hasText: /"rollouts" document has format version 2/ });
+  const gray = page.getByRole('article', { name: 'Lane gray' });
+
+  await expect.poll(state).toBe('Store unreadable');
+  expect([await reason.count(), await gray.count()]).toEqual([1, 0]);
+  await screenshot(page, 'unreadable');
+
+  await writeRollouts(1);
+  await expect.poll(state).toBe('Live');
+
+  await writeRollouts(2);
+  await expect.poll(state).toBe('Store unreadable');
+  expect([await reason.count(), await gray.count()]).toEqual([1, 1]);
+  await screenshot(page, 'unreadable-later');
+  await page.close();
 });

@@ -168,7 +168,7 @@ spec: {group: shop, enabled: yes, priority: "2", ratio: 30%, routes: [{pathPrefi
     await cluster.apply(manifestOf('LaneGroup', 'shop', { services: ['a'] }));
     await eventually(() => status('gray')).toMatchObject({ reason: 'NoInstances' });
     expect(await cluster.kubectl(['describe', 'ln', 'gray'])).toMatch(
-      /Events:[^]*MissingGroup[^]*has the tag "gray"|Events:[^]*has the tag "gray"[^]*MissingGroup/,
+      /Events:[^]*MissingGroup[^]*with the tag gray|Events:[^]*with the tag gray[^]*MissingGroup/,
     );
     await store.register({
       namespace: 'default',

@@ -1,5 +1,5 @@
-import { Picture } from '../../controller/release/metrics/picture.js';
-import { Tally } from '../../controller/release/metrics/tally.js';
+import { StoreMirror } from '../../controller/release/store-mirror.js';
+import { RequestStats } from '../../controller/release/metrics/request-stats.js';
 import { RolloutEngine } from '../../controller/release/rollouts/engine.js';
 import { laneInForce, stateOf } from '../../core/lanes/rollout-state.js';
 import { setLogLevel } from '../../core/log.js';
@@ -31,7 +31,7 @@ const instanceOf = (service, tag) => {
  * are made up. A failure or a delay at one service is also seen at those before it.
  */
 export class World {
-  picture = new Picture();
+  mirror = new StoreMirror();
   now = 1_000_000;
   writes = 0;
   /** By `SERVICE LANE`: the chance that the service itself fails a request, and its mean time in seconds. */
@@ -41,10 +41,10 @@ export class World {
   silent = new Set();
 
   store = {
-    read: async (name) => this.picture.documents[name],
+    read: async (name) => this.mirror.documents[name],
     update: async (name, change) => {
       this.writes++;
-      this.picture.document(name, change(this.picture.documents[name]));
+      this.mirror.document(name, change(this.mirror.documents[name]));
     },
   };
 
@@ -56,17 +56,17 @@ export class World {
   }
 
   newEngine() {
-    return new RolloutEngine(this.store, this.picture);
+    return new RolloutEngine(this.store, this.mirror);
   }
 
   apply(spec) {
     this.lane = laneOf('gray', spec);
-    this.picture.document('resources', [groupOf('shop', { services: ['a', 'b', 'c'] }), this.lane]);
+    this.mirror.document('resources', [groupOf('shop', { services: ['a', 'b', 'c'] }), this.lane]);
   }
 
   /** Gives a service one instance for each tag. */
   run(service, tags) {
-    this.picture.instances(
+    this.mirror.instances(
       'default',
       service,
       tags.map((tag) => instanceOf(service, tag)),
@@ -74,7 +74,7 @@ export class World {
   }
 
   get state() {
-    return stateOf(this.lane, this.picture.rollouts);
+    return stateOf(this.lane, this.mirror.rollouts);
   }
 
   get inForce() {
@@ -83,26 +83,26 @@ export class World {
 
   #samples(lane, requests) {
     const hops = [...'cba'].map((service) => {
-      const own = lane === 'gray' && this.picture.serving('default', service, 'gray').length > 0;
+      const own = lane === 'gray' && this.mirror.serving('default', service, 'gray').length > 0;
       const [fails, mean] = [this.errors[`${service} ${lane}`] ?? 0, this.seconds[`${service} ${lane}`] ?? 0.02];
-      return { service, tag: own ? 'gray' : '', fails, mean, tally: new Tally(), counts: BOUNDS.map(() => 0) };
+      return { service, tag: own ? 'gray' : '', fails, mean, stats: new RequestStats(), counts: BOUNDS.map(() => 0) };
     });
     for (let i = 0; i < requests; i++) {
       let [failed, seconds] = [false, 0];
-      for (const { fails, mean, tally, counts } of hops) {
+      for (const { fails, mean, stats, counts } of hops) {
         failed ||= this.random() < fails;
         seconds -= mean * Math.log(1 - this.random());
         let bucket = 0;
         while (seconds > BOUNDS[bucket]) bucket++;
         counts[bucket]++;
-        tally.requests++;
-        tally.errors += Number(failed);
-        tally.seconds += seconds;
+        stats.requests++;
+        stats.errors += Number(failed);
+        stats.seconds += seconds;
       }
     }
-    return hops.flatMap(({ service, tag, tally, counts }, i) => {
-      counts.forEach((count, bucket) => count && tally.buckets.set(BOUNDS[bucket], count));
-      const series = { namespace: 'default', service, lane, tag: tag || 'base', tally };
+    return hops.flatMap(({ service, tag, stats, counts }, i) => {
+      counts.forEach((count, bucket) => count && stats.buckets.set(BOUNDS[bucket], count));
+      const series = { namespace: 'default', service, lane, tag: tag || 'base', stats };
       const served = { ...series, direction: 'inbound', source: instanceOf(service, tag) };
       const caller = hops[i + 1];
       return caller
@@ -120,8 +120,8 @@ export class World {
     return {
       at: (this.now += spanMs),
       spanMs,
-      samples: samples.filter(({ source, tally }) => tally.requests > 0 && !isSilent(source)),
-      proxies: this.picture.registered.map((instance) => ({
+      samples: samples.filter(({ source, stats }) => stats.requests > 0 && !isSilent(source)),
+      proxies: this.mirror.registered.map((instance) => ({
         instance,
         ...(isSilent(instance) && { error: 'timed out' }),
       })),

@@ -42,6 +42,7 @@ function health({ data, error }: Polled<Overview>): [tone: string, text: string]
   if (error) return ['bad', 'Disconnected'];
   if (!data) return ['', 'Connecting'];
   if (!data.storeConnected) return ['bad', 'Store unreachable'];
+  if (data.unreadable.length > 0) return ['bad', 'Store unreadable'];
   return data.loaded ? ['good', 'Live'] : ['', 'Connecting'];
 }
 
@@ -52,6 +53,15 @@ function Content({ data, error, group }: Polled<Overview> & { group?: Overview['
     return (
       <Notice title="The console cannot load">
         <p role="alert">{error.message}. This page keeps trying.</p>
+      </Notice>
+    );
+  }
+  const unreadable = data.unreadable.map(({ problem }) => problem).join('; ');
+  if (!data.loaded && unreadable) {
+    return (
+      <Notice title="The store cannot be read">
+        <p role="alert">Lanes cannot be shown, because {unreadable}.</p>
+        <p>This page goes on when the document can be read again.</p>
       </Notice>
     );
   }
@@ -72,6 +82,11 @@ function Content({ data, error, group }: Polled<Overview> & { group?: Overview['
       {trouble && (
         <p class="banner warn" role="alert">
           <strong>{trouble}.</strong> This is what was last known. Routing is not affected.
+        </p>
+      )}
+      {unreadable && (
+        <p class="banner warn" role="alert">
+          <strong>This is what was last known,</strong> because {unreadable}.
         </p>
       )}
       {data.demo && <DemoBar {...data.demo} />}

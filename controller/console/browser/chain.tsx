@@ -37,7 +37,7 @@ function Box(props: {
       <text class="aside" x={width - 14} y="25">
         {aside}
       </text>
-      <text class="figures" x="14" y="45">
+      <text class="metrics" x="14" y="45">
         {line}
         {alarm && <tspan class="alarm"> · {alarm}</tspan>}
       </text>
@@ -45,8 +45,8 @@ function Box(props: {
   );
 }
 
-/** The figures of one box. It may serve several lanes, whose percentiles cannot be added, so the busiest one's is shown. */
-function figuresOf(rates: readonly Rates[]): { line: string; alarm?: string } {
+/** The metrics of one box. It may serve several lanes, whose percentiles cannot be added, so the busiest one's is shown. */
+function metricsOf(rates: readonly Rates[]): { line: string; alarm?: string } {
   const qps = rates.reduce((sum, one) => sum + one.qps, 0);
   if (qps === 0) return { line: 'No requests' };
   const errors = rates.reduce((sum, one) => sum + one.qps * one.errorShare, 0) / qps;
@@ -96,7 +96,7 @@ export function Chain({ group, traffic, entry }: { group: GroupView; traffic: Tr
   const cell = (service: string, tag: string, row: number) => {
     const lanes = group.lanes.filter((lane) => lane.tag === tag);
     const all = group.services.find(({ name }) => name === service)?.instances.filter((one) => one.tag === tag) ?? [];
-    const healthy = all.filter((one) => one.healthy).length;
+    const serving = all.filter((one) => !one.idle).length;
     const served = nodes.filter(
       (node) => node.service === service && (node.tag === 'none' ? node.lane : node.tag) === tag,
     );
@@ -104,16 +104,16 @@ export function Chain({ group, traffic, entry }: { group: GroupView; traffic: Tr
       (node) => node.service === service && node.lane === tag && node.tag === BASE && row > 0,
     );
     const place = { x: left(service), row, width: NODE_WIDTH };
-    if (healthy > 0) {
-      const aside = healthy < all.length ? `${healthy} of ${all.length} up` : count(healthy, 'instance');
+    if (serving > 0) {
+      const aside = serving < all.length ? `${serving} of ${all.length} up` : count(serving, 'instance');
       const tip = [`${service} (${tag})`, ...all.map(({ address }) => address)].join('\n');
       return (
-        <Box key={service} {...place} kind="present" title={service} aside={aside} tip={tip} {...figuresOf(served)} />
+        <Box key={service} {...place} kind="present" title={service} aside={aside} tip={tip} {...metricsOf(served)} />
       );
     }
     const refuses = row === 0 || lanes.some(({ enabled, spec }) => enabled && spec.fallback === 'none');
     const words = refuses
-      ? { line: served.length > 0 ? figuresOf(served).line : 'No instance', alarm: 'answers 503' }
+      ? { line: served.length > 0 ? metricsOf(served).line : 'No instance', alarm: 'answers 503' }
       : { line: fellBack ? `${rate(fellBack.qps)} fall back to base` : 'Falls back to base' };
     return <Box key={service} {...place} kind="absent" title={service} {...words} />;
   };
@@ -151,7 +151,7 @@ export function Chain({ group, traffic, entry }: { group: GroupView; traffic: Tr
             <Box
               {...{ x: 12, row, width: ENTRY_WIDTH, kind: 'entry', title: tag }}
               aside={isOff(tag) ? 'off' : undefined}
-              {...figuresOf(traffic.lanes.filter(({ lane }) => lane === tag))}
+              {...metricsOf(traffic.lanes.filter(({ lane }) => lane === tag))}
             />
             {order.map((service) => cell(service, tag, row))}
           </g>

@@ -9,7 +9,7 @@ const RANGES = ['5m', '15m', '1h', '6h', '24h'] as const;
 const QUANTILES = ['p50', 'p95', 'p99'] as const;
 const ERROR_UNITS = ['per second', 'share'] as const;
 
-type LaneFigures = Chart['lanes'][number];
+type LaneMetrics = Chart['lanes'][number];
 
 export function Charts({ group }: { group: GroupView }) {
   const [range, setRange] = useState<(typeof RANGES)[number]>('5m');
@@ -20,7 +20,7 @@ export function Charts({ group }: { group: GroupView }) {
   const { data: chart, error } = usePolled<Chart>(`chart?${query.toString()}`, range.endsWith('m') ? 2000 : 15_000);
 
   const lanes = chart?.lanes ?? [];
-  const byLane = (values: (lane: LaneFigures) => (number | null)[]) =>
+  const byLane = (values: (lane: LaneMetrics) => (number | null)[]) =>
     lanes.map((lane) => ({ name: lane.lane, colour: colourOf(group, lane.lane), values: values(lane) }));
   const withTotal = (column: 'qps' | 'errorQps') => {
     const values = chart?.times.map((_, i) => lanes.reduce((sum, lane) => sum + (lane[column][i] ?? 0), 0)) ?? [];

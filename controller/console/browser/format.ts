@@ -3,7 +3,7 @@ import type { GroupView } from '../views.js';
 
 const LANE_COLOURS = 6;
 
-/** Three figures at most: 0.25, 12.5, 1.25K. */
+/** Three digits at most: 0.25, 12.5, 1.25K. */
 function short(value: number): string {
   return value.toLocaleString('en', { notation: 'compact', maximumSignificantDigits: value < 1 ? 2 : 3 });
 }
@@ -17,7 +17,7 @@ export const sentence = (text: string): string => text.charAt(0).toUpperCase() +
 export const clipped = (text: string, most: number): string =>
   text.length > most ? `${text.slice(0, most - 1)}…` : text;
 
-/** Base, and then the tag of each lane. Figures are by tag, which two lanes may share. */
+/** Base, and then the tag of each lane. Metrics are by tag, which two lanes may share. */
 export const tagsOf = (group: GroupView): string[] => [BASE, ...new Set(group.lanes.map(({ tag }) => tag))];
 
 /** The class that gives everything of one lane one colour. */

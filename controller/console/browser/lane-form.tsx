@@ -22,7 +22,7 @@ function Remove({ what, onClick }: { what: string; onClick: () => void }) {
 
 function TagMatches({ group, tag }: { group: GroupView; tag: string }) {
   const healthy = group.services.flatMap(({ name, instances }) =>
-    instances.flatMap((one) => (one.healthy ? { name, tag: one.tag } : [])),
+    instances.flatMap((one) => (one.idle ? [] : { name, tag: one.tag })),
   );
   const matching = healthy.filter((one) => one.tag === tag);
   if (matching.length > 0)

@@ -58,7 +58,7 @@ function Steps({ lane, rollout }: { lane: LaneView; rollout: RolloutView }) {
 function Regressions({ regressions = [] }: RolloutView) {
   if (regressions.length === 0) return null;
   return (
-    <ul class="regressions" aria-label="Figures that decided">
+    <ul class="regressions" aria-label="Metrics that decided">
       {regressions.map(({ service, measure, lane, base }, index) => {
         const shown = measure === 'errors' ? percent : latency;
         return (

@@ -1,7 +1,7 @@
 import type { RefObject } from 'preact';
 import { useLayoutEffect, useState } from 'preact/hooks';
 
-/** An element's width in pixels. Pictures are drawn to it and not scaled, so that their text keeps its size. */
+/** An element's width in pixels. Charts are drawn to it and not scaled, so that their text keeps its size. */
 export function useWidth(element: RefObject<HTMLElement | null>): number {
   const [width, setWidth] = useState(0);
   useLayoutEffect(() => {

@@ -5,9 +5,10 @@ import { laneInForce, resourcesInForce, revisionOf, stateOf } from '../../../cor
 import { BASE, serviceKey } from '../../../core/lanes/tag.js';
 import { GATEWAY_NAMESPACE } from '../../../core/store/gateways.js';
 import type { Instance } from '../../../core/store/store.js';
-import type { Finding } from '../../console/views.js';
-import type { Picture } from '../metrics/picture.js';
-import type { Proxy } from '../metrics/scraper.js';
+import type { Finding } from '../reports.js';
+import type { StoreMirror } from '../store-mirror.js';
+import { groupedServices, laneHealth, missingBase } from '../status.js';
+import type { ScrapedProxy } from '../metrics/scraper.js';
 
 /**
  * A sidecar counts a call as lost when it has no id and overlaps a request in a lane, as the calls of base requests and
@@ -25,20 +26,20 @@ function nameOf(instance: Instance): string {
 /** A gateway belongs to no namespace. */
 const namespaceOf = ({ namespace }: Instance) => (namespace === GATEWAY_NAMESPACE ? '' : namespace);
 
-function droppedLanes(proxies: readonly Proxy[]): Finding[] {
+function droppedLanes(proxies: readonly ScrapedProxy[]): Finding[] {
   const none = () => ({ lost: 0, lanes: { served: 0, calls: 0 }, base: { served: 0, calls: 0 } });
   const services = new Map<string, { instance: Instance } & ReturnType<typeof none>>();
-  for (const { instance, reading } of proxies) {
+  for (const { instance, scrape } of proxies) {
     // A tagged instance's calls take its own tag, whatever they carry.
-    if (!reading || instance.tag !== '') continue;
+    if (!scrape || instance.tag !== '') continue;
     const key = serviceKey(instance.namespace, instance.service);
     const sums = services.get(key) ?? { instance, ...none() };
     services.set(key, sums);
-    sums.lost += reading.contextLost;
-    for (const { direction, service, lane, tally } of reading.series.values()) {
+    sums.lost += scrape.contextLost;
+    for (const { direction, service, lane, stats } of scrape.series.values()) {
       const side = lane === BASE ? sums.base : sums.lanes;
-      if (direction === 'inbound') side.served += tally.requests;
-      else if (direction === 'outbound' && service !== '') side.calls += tally.requests;
+      if (direction === 'inbound') side.served += stats.requests;
+      else if (direction === 'outbound' && service !== '') side.calls += stats.requests;
     }
   }
   return [...services.values()]
@@ -54,53 +55,42 @@ function droppedLanes(proxies: readonly Proxy[]): Finding[] {
     }));
 }
 
-function lanesWithoutInstances(picture: Picture): Finding[] {
-  return picture.lanes.flatMap((lane): Finding | [] => {
+function lanesWithoutInstances(mirror: StoreMirror): Finding[] {
+  return mirror.lanes.flatMap((lane): Finding | [] => {
     const { namespace, name } = lane.metadata;
-    const group = picture.groupOf(lane);
+    const group = mirror.groupOf(lane);
     if (!group) {
       const problem = `lane ${name} is in the group ${lane.spec.group}, which does not exist`;
       return { check: 'lane-without-group', namespace, problem, remedy: 'Apply the LaneGroup, or mend spec.group.' };
     }
+    const { problem } = laneHealth(laneInForce(lane, stateOf(lane, mirror.rollouts)), mirror);
+    if (problem === undefined) return [];
     const tag = tagOf(lane);
-    const { enabled, fallback } = laneInForce(lane, stateOf(lane, picture.rollouts)).spec;
-    if (!enabled || group.spec.services.some((service) => picture.serving(namespace, service, tag).length > 0))
-      return [];
-    const tags = group.spec.services.flatMap((service) =>
-      picture.instancesOf(namespace, service).map((one) => one.tag),
-    );
-    const effect = fallback === 'none' ? 'get 503' : 'all go to base';
-    return {
-      check: 'lane-without-instances',
-      namespace,
-      problem: `lane ${name} has no healthy instance with the tag ${tag}, so its requests ${effect}${didYouMean(
-        tag,
-        tags.filter((one) => one && one !== tag),
-      )}`,
-      remedy: `Label a Deployment's pods "alicloud.service.tag: ${tag}", start a sidecar with --tag ${tag}, or disable the lane.`,
-    };
+    const hasTagged = mirror.instancesIn(group).some((instance) => instance.tag === tag);
+    const remedy = hasTagged
+      ? 'Mend that, or disable the lane.'
+      : `Label a Deployment's pods "alicloud.service.tag: ${tag}", start a sidecar with --tag ${tag}, or disable the lane.`;
+    return { check: 'lane-without-instances', namespace, problem: `lane ${name} ${problem}`, remedy };
   });
 }
 
-function tagsWithoutLane(picture: Picture): Finding[] {
+function tagsWithoutLane(mirror: StoreMirror): Finding[] {
   const reached = new Set<string>();
-  for (const lane of picture.lanes) {
-    const group = picture.groupOf(lane);
-    for (const name of group ? picture.namesIn(group).keys() : []) {
+  for (const lane of mirror.lanes) {
+    const group = mirror.groupOf(lane);
+    for (const name of group ? mirror.namesIn(group).keys() : []) {
       reached.add(`${serviceKey(lane.metadata.namespace, name)} ${tagOf(lane)}`);
     }
   }
-  const grouped = picture.groups.flatMap(({ metadata, spec }) =>
-    spec.services.flatMap((service) => picture.instancesOf(metadata.namespace, service)),
-  );
+  const grouped = mirror.groups.flatMap((group) => mirror.instancesIn(group));
   // An application's own registration is covered by its sidecar's, when it has one.
-  const own = [...picture.registered, ...grouped].filter(
+  const own = [...mirror.registered, ...grouped].filter(
     ({ tag, application, sidecar }) => tag !== '' && !(application && sidecar),
   );
   return [...new Map(own.map((one) => [`${serviceKey(one.namespace, one.service)} ${one.tag}`, one]))]
     .filter(([key]) => !reached.has(key))
     .map(([, { namespace, service, tag }]) => {
-      const lane = picture.lanes.find((one) => one.metadata.namespace === namespace && tagOf(one) === tag);
+      const lane = mirror.lanes.find((one) => one.metadata.namespace === namespace && tagOf(one) === tag);
       return {
         check: 'tag-without-lane',
         namespace,
@@ -112,47 +102,52 @@ function tagsWithoutLane(picture: Picture): Finding[] {
     });
 }
 
-function servicesWithoutBase(picture: Picture): Finding[] {
-  const listed = picture.groups.flatMap(({ metadata: { namespace }, spec }) =>
+function servicesWithoutBase(mirror: StoreMirror): Finding[] {
+  const listed = mirror.groups.flatMap(({ metadata: { namespace }, spec }) =>
     spec.services.map((service) => ({ namespace, service })),
   );
-  // A name that a group already lists is not what another was meant to be.
-  const keys = new Set(listed.map((one) => serviceKey(one.namespace, one.service)));
-  const unlisted = picture.registered.filter((one) => !keys.has(serviceKey(one.namespace, one.service)));
-  const all = [...picture.registered.filter(({ tag }) => tag !== ''), ...listed];
-  return [...new Map(all.map((one) => [serviceKey(one.namespace, one.service), one])).values()]
-    .filter(({ namespace, service }) => picture.serving(namespace, service, '').length === 0)
-    .map(({ namespace, service }) => {
-      const known = picture.instancesOf(namespace, service).length > 0;
-      const others = unlisted.filter((one) => one.namespace === namespace).map((one) => one.service);
-      return {
-        check: 'no-base',
-        namespace,
-        problem: known
-          ? `service ${service} has no healthy base instance, so requests outside its lanes get 503`
-          : `service ${service} has no instance at all${didYouMean(service, others)}`,
-        remedy: known ? 'Run an instance without a tag.' : 'Start it, or mend its name in the lane group.',
-      };
-    });
+  const grouped = groupedServices(mirror);
+  const ungrouped = mirror.registered.filter((one) => !grouped.has(serviceKey(one.namespace, one.service)));
+  const needBase = [...ungrouped.filter(({ tag }) => tag !== ''), ...listed];
+  const distinct = new Map(needBase.map((one) => [serviceKey(one.namespace, one.service), one]));
+
+  return [...distinct.values()].flatMap(({ namespace, service }): Finding | [] => {
+    const missing = missingBase(mirror, namespace, service);
+    if (!missing) return [];
+    const finding = (problem: string, remedy: string): Finding => ({ check: 'no-base', namespace, problem, remedy });
+    const effect = 'so requests outside its lanes get 503';
+    if (missing.why) {
+      const problem = `service ${service} has no base instance that can serve, ${effect}: ${missing.why}`;
+      return finding(problem, 'Mend that, or run another instance without a tag.');
+    }
+    if (mirror.instancesOf(namespace, service).length > 0) {
+      return finding(`service ${service} has no healthy base instance, ${effect}`, 'Run an instance without a tag.');
+    }
+    // A name that a group already lists cannot be the one that was meant here.
+    const others = ungrouped.filter((one) => one.namespace === namespace).map((one) => one.service);
+    const problem = `service ${service} has no instance at all${didYouMean(service, others)}`;
+    return finding(problem, 'Start it, or mend its name in the lane group.');
+  });
 }
 
 /** The proxies that do not route by what the store holds. Just after a change, that may be any of them. */
-export function staleProxies(picture: Picture, proxies: readonly Proxy[]): string[] {
-  const current = revisionOf(resourcesInForce(picture.resources, picture.rollouts));
+export function staleProxies(mirror: StoreMirror, proxies: readonly ScrapedProxy[]): string[] {
+  const current = revisionOf(resourcesInForce(mirror.resources, mirror.rollouts));
   return proxies
-    .filter(({ reading }) => reading && (reading.storeConnected === false || (reading.revision ?? current) !== current))
+    .filter(({ scrape }) => scrape && (scrape.storeConnected === false || (scrape.revision ?? current) !== current))
     .map(({ instance }) => nameOf(instance));
 }
 
-function proxyTroubles(proxies: readonly Proxy[], stale: readonly string[]): Finding[] {
-  return proxies.flatMap(({ instance, reading, error }): Finding | [] => {
-    const [namespace, name] = [namespaceOf(instance), nameOf(instance)];
+function proxyTroubles(proxies: readonly ScrapedProxy[], stale: readonly string[]): Finding[] {
+  return proxies.flatMap(({ instance, scrape, error }): Finding | [] => {
+    const namespace = namespaceOf(instance);
+    const name = nameOf(instance);
     if (error !== undefined) {
       const remedy = 'Give it an --admin address that this machine can reach, or look from inside its network.';
-      return { check: 'unreachable', namespace, problem: `the figures of ${name} cannot be read: ${error}`, remedy };
+      return { check: 'unreachable', namespace, problem: `the metrics of ${name} cannot be read: ${error}`, remedy };
     }
     if (!stale.includes(name)) return [];
-    const cut = reading?.storeConnected === false;
+    const cut = scrape?.storeConnected === false;
     return {
       check: 'stale',
       namespace,
@@ -164,13 +159,22 @@ function proxyTroubles(proxies: readonly Proxy[], stale: readonly string[]): Fin
   });
 }
 
+export function unreadableFinding(problem: string): Finding {
+  const remedy =
+    'Upgrade Lanemesh if a later release wrote it, or else restore the document. ' +
+    'Until then, what the store holds may not be what requests are routed by.';
+  return { check: 'store', namespace: '', problem, remedy };
+}
+
 /** What is wrong with a mesh, and how to mend it. `stale` are those of `staleProxies` that have stayed so. */
-export function diagnose(picture: Picture, proxies: readonly Proxy[], stale: readonly string[]): Finding[] {
+export function diagnose(mirror: StoreMirror, proxies: readonly ScrapedProxy[], stale: readonly string[]): Finding[] {
+  // The other checks would judge an old or an empty document.
+  if (mirror.problems.size > 0) return [...mirror.problems.values()].map(unreadableFinding);
   return [
     ...droppedLanes(proxies),
-    ...servicesWithoutBase(picture),
-    ...lanesWithoutInstances(picture),
-    ...tagsWithoutLane(picture),
+    ...servicesWithoutBase(mirror),
+    ...lanesWithoutInstances(mirror),
+    ...tagsWithoutLane(mirror),
     ...proxyTroubles(proxies, stale),
   ];
 }

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { Picture } from '../metrics/picture.js';
+import { StoreMirror } from '../store-mirror.js';
 import { readRoutes } from '../../../sidecar/gateway/read-routes.js';
 import { groupOf, laneOf } from '../../../test/support/lane-objects.js';
 import { asYaml, ingress } from '../../../test/support/mesh.js';
@@ -12,9 +12,9 @@ import { routeFinder } from './find-route.js';
 const onHeader = (header, equals) => ({ match: { all: [{ header, equals }] } });
 
 function explain(lanes, url, headers = [], { entry = {}, rollouts = [], routes = undefined, ...sample } = {}) {
-  const picture = new Picture();
-  picture.document('resources', [groupOf('shop', { services: ['a', 'b'], entry }), ...lanes]);
-  picture.document('rollouts', rollouts);
+  const mirror = new StoreMirror();
+  mirror.document('resources', [groupOf('shop', { services: ['a', 'b'], entry }), ...lanes]);
+  mirror.document('rollouts', rollouts);
   const instance = (service, port, tag) => ({
     namespace: 'default',
     service,
@@ -24,10 +24,10 @@ function explain(lanes, url, headers = [], { entry = {}, rollouts = [], routes =
     weight: 1,
     healthy: true,
   });
-  picture.instances('default', 'a', [instance('a', 1, ''), instance('a', 2, 'gray'), instance('a', 3, 'gray')]);
-  picture.instances('default', 'b', [instance('b', 4, '')]);
+  mirror.instances('default', 'a', [instance('a', 1, ''), instance('a', 2, 'gray'), instance('a', 3, 'gray')]);
+  mirror.instances('default', 'b', [instance('b', 4, '')]);
   return explainRequest(
-    picture,
+    mirror,
     { url, headers, namespace: 'default', ...sample },
     routes && routeFinder(routes, readRoutes),
   );

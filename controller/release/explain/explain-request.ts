@@ -1,5 +1,5 @@
-import type { Explanation, SampleRequest } from '../../console/views.js';
-import type { Picture } from '../metrics/picture.js';
+import type { Explanation, SampleRequest } from '../reports.js';
+import type { StoreMirror } from '../store-mirror.js';
 import { Entry } from '../../../core/lanes/entry.js';
 import { tagOf } from '../../../core/lanes/lane-rule.js';
 import { didYouMean } from '../../../core/schema/likely-word.js';
@@ -18,7 +18,7 @@ import { parseRequest } from './sample-request.js';
 
 /** Where a request comes in, what puts it in a lane there, and those two in a sentence. */
 export interface Arrival {
-  target: ServiceUpstream;
+  upstream: ServiceUpstream;
   entry: Entry;
   how: string;
   /** The tag that the route gives every request, whatever the lanes' rules say. */
@@ -30,23 +30,27 @@ export type RouteFinder = (request: RequestHead, catalog: Catalog) => Promise<Ar
 
 function arrivalWithoutRoutes(
   catalog: Catalog,
-  picture: Picture,
+  mirror: StoreMirror,
   request: RequestHead,
   sample: SampleRequest,
 ): Arrival {
   const service = sample.service || undefined;
   const { namespace } = catalog;
-  const groups = picture.groups.filter(
+  const groups = mirror.groups.filter(
     ({ metadata }) => metadata.namespace === namespace && metadata.name === (sample.group ?? metadata.name),
   );
   const named = service === undefined ? catalog.resolve(request.authority) : undefined;
   if (named) {
     const { sidecar, byTag } = named.lanes;
     if (sidecar)
-      return { target: named, entry: sidecar, how: `It goes straight to ${named.service}, whose sidecar is an entry.` };
+      return {
+        upstream: named,
+        entry: sidecar,
+        how: `It goes straight to ${named.service}, whose sidecar is an entry.`,
+      };
     // Between services nothing is matched again: a call keeps the lane that it carries.
     return {
-      target: named,
+      upstream: named,
       entry: new Entry([], byTag),
       how: `It is a call to ${named.service} from inside the mesh.`,
     };
@@ -64,12 +68,12 @@ function arrivalWithoutRoutes(
     );
   }
   const name = service ?? groups[0]!.spec.entry.services[0] ?? listed[0]!;
-  const target = catalog.resolve(name) ?? catalog.service(namespace, name);
-  const { gateway, sidecar } = target.lanes;
+  const upstream = catalog.resolve(name) ?? catalog.service(namespace, name);
+  const { gateway, sidecar } = upstream.lanes;
   const guess = service === undefined ? ', taken to be the entry as the first service of its group' : '';
   if (sidecar && gateway.rules.length === 0)
-    return { target, entry: sidecar, how: `It enters at the sidecar of ${name}${guess}.` };
-  return { target, entry: gateway, how: `It enters through the gateway at ${name}${guess}.` };
+    return { upstream, entry: sidecar, how: `It enters at the sidecar of ${name}${guess}.` };
+  return { upstream, entry: gateway, how: `It enters through the gateway at ${name}${guess}.` };
 }
 
 /** What the routing table offers a request in `lane`. */
@@ -84,12 +88,12 @@ function hopAt(upstream: ServiceUpstream, lane: string): Explanation['outcomes']
   return { service, tag: first.tag || BASE, instances, fellBack: upstream.isFallback(lane, first) };
 }
 
-function whyNotTried(lane: Lane, picture: Picture, { entry, target, pinned }: Arrival): string {
-  const state = stateOf(lane, picture.rollouts);
+function whyNotTried(lane: Lane, mirror: StoreMirror, { entry, upstream, pinned }: Arrival): string {
+  const state = stateOf(lane, mirror.rollouts);
   if (!lane.spec.enabled) return 'it is disabled';
   if (state?.phase === 'RolledBack') return `it was rolled back (${state.message})`;
   if (pinned) return `the route puts the request in ${pinned}`;
-  const insideMesh = entry !== target.lanes.gateway && entry !== target.lanes.sidecar;
+  const insideMesh = entry !== upstream.lanes.gateway && entry !== upstream.lanes.sidecar;
   return insideMesh
     ? 'the call does not carry its tag, and only an entry reads match and ratio'
     : `its group ${lane.spec.group} has no entry here`;
@@ -97,36 +101,37 @@ function whyNotTried(lane: Lane, picture: Picture, { entry, target, pinned }: Ar
 
 /** Says what the data plane would do with a request, by running the data plane's own catalog, entry and routing table. */
 export async function explainRequest(
-  picture: Picture,
+  mirror: StoreMirror,
   sample: SampleRequest,
   findRoute?: RouteFinder,
 ): Promise<Explanation> {
+  if (mirror.problem !== undefined) throw new UserError(mirror.problem);
   const request = parseRequest(sample.url, sample.headers);
   const catalog = new Catalog(sample.namespace);
-  picture.replay(catalog);
+  mirror.replay(catalog);
   await catalog.compiled;
 
   const arrival =
     findRoute && !sample.service
       ? await findRoute(request, catalog)
-      : arrivalWithoutRoutes(catalog, picture, request, sample);
-  const { target, entry } = arrival;
-  const { namespace, service } = target;
+      : arrivalWithoutRoutes(catalog, mirror, request, sample);
+  const { upstream, entry } = arrival;
+  const { namespace, service } = upstream;
   const claimed = arrival.pinned ?? claimedLane(request.headers);
   const chances = chancesOf(entry, request, claimed);
 
   const reaches = (group: LaneGroup) =>
-    group.metadata.namespace === namespace && picture.namesIn(group).has(service.toLowerCase());
-  const groups = picture.groups.filter(reaches);
+    group.metadata.namespace === namespace && mirror.namesIn(group).has(service.toLowerCase());
+  const groups = mirror.groups.filter(reaches);
   const rules = [...chances.flatMap(({ decision }) => decision?.rule ?? []), ...entry.rules];
   const lanes = groups
-    .flatMap((group) => picture.lanesOf(group))
+    .flatMap((group) => mirror.lanesOf(group))
     .map((lane) => {
       const { name } = lane.metadata;
       const rule = rules.find((one) => one.lane.metadata.name === name);
       const isTaken = chances.some(({ decision }) => rule && decision?.rule === rule);
       const taken = !isTaken ? ('no' as const) : chances.length === 1 ? ('yes' as const) : ('by chance' as const);
-      const reason = rule && !arrival.pinned ? reasonFor(rule, request, chances) : whyNotTried(lane, picture, arrival);
+      const reason = rule && !arrival.pinned ? reasonFor(rule, request, chances) : whyNotTried(lane, mirror, arrival);
       const dropped = rule && claimed === tagOf(lane) && chances[0]?.decision?.by !== 'claim';
       return {
         name,
@@ -135,16 +140,16 @@ export async function explainRequest(
       };
     });
 
-  const own = new Set(groups.map((group) => picture.namesIn(group).get(service.toLowerCase())));
+  const own = new Set(groups.map((group) => mirror.namesIn(group).get(service.toLowerCase())));
   const onward = [...new Set(groups.flatMap(({ spec }) => spec.services))].filter((name) => !own.has(name));
-  const targets = [
-    target,
+  const upstreams = [
+    upstream,
     ...onward.map((name) => catalog.resolve(`${name}.${namespace}`) ?? catalog.service(namespace, name)),
   ];
   const outcomes = chances.map(({ decision, share }) => ({
     lane: decision?.rule.lane.metadata.name ?? BASE,
     percent: Number((share * 100).toFixed(4)),
-    hops: targets.map((one) => hopAt(one, decision?.rule.tag ?? '')),
+    hops: upstreams.map((one) => hopAt(one, decision?.rule.tag ?? '')),
   }));
   return { namespace, service, entry: arrival.how, lanes, outcomes };
 }

@@ -44,6 +44,6 @@ export function routeFinder(path: string, readRoutes: RouteReader): RouteFinder 
       how.push("A share of this route's requests goes to other backends, which are not shown.");
     }
     const entry = pinned ? new Entry([], upstream.lanes.byTag) : upstream.lanes.gateway;
-    return { target: upstream, entry, pinned, how: how.join(' ') };
+    return { upstream, entry, pinned, how: how.join(' ') };
   };
 }

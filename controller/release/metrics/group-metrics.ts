@@ -1,8 +1,8 @@
 import type { LaneGroup } from '../../../core/lanes/resources.js';
 import { GATEWAY_NAMESPACE } from '../../../core/store/gateways.js';
-import type { Picture } from './picture.js';
+import type { StoreMirror } from '../store-mirror.js';
 import type { Round } from './scraper.js';
-import type { Tally } from './tally.js';
+import type { RequestStats } from './request-stats.js';
 
 /** No service can have this name. */
 export const GATEWAY = '(gateway)';
@@ -12,7 +12,7 @@ export interface GroupSample {
   service: string;
   lane: string;
   tag: string;
-  tally: Tally;
+  stats: RequestStats;
   /** Who counted them: the service's own sidecar, or its caller. A request between two proxies is counted by both. */
   side: 'served' | 'called';
   /** The calling service or `GATEWAY`, with its instance's tag. Absent for a caller outside the group. */
@@ -22,12 +22,12 @@ export interface GroupSample {
 }
 
 /** The part of a round that is about one group's services. */
-export function samplesIn(group: LaneGroup, picture: Picture, { samples }: Pick<Round, 'samples'>): GroupSample[] {
+export function samplesIn(group: LaneGroup, mirror: StoreMirror, { samples }: Pick<Round, 'samples'>): GroupSample[] {
   const { namespace } = group.metadata;
-  const names = picture.namesIn(group);
+  const names = mirror.namesIn(group);
   const withSidecars = new Set(
     group.spec.services.flatMap((service) =>
-      picture
+      mirror
         .instancesOf(namespace, service)
         .flatMap(({ sidecar, tag }) => (sidecar ? `${service} ${tag || 'base'}` : [])),
     ),
@@ -38,16 +38,16 @@ export function samplesIn(group: LaneGroup, picture: Picture, { samples }: Pick<
       .map(({ service, tag }) => `${names.get(service.toLowerCase()) ?? ''} ${tag}`),
   );
 
-  return samples.flatMap(({ source, direction, lane, tag, tally, ...target }): GroupSample | [] => {
+  return samples.flatMap(({ source, direction, lane, tag, stats, ...target }): GroupSample | [] => {
     const service = target.namespace === namespace ? names.get(target.service.toLowerCase()) : undefined;
     if (service === undefined) return [];
-    if (direction === 'inbound') return { service, lane, tag, tally, side: 'served', inTotal: true };
+    if (direction === 'inbound') return { service, lane, tag, stats, side: 'served', inTotal: true };
 
     const inGroup = source.namespace === namespace ? names.get(source.service.toLowerCase()) : undefined;
     const name = source.namespace === GATEWAY_NAMESPACE ? GATEWAY : inGroup;
     const caller = name === undefined ? undefined : { service: name, tag: source.tag };
     // Only the caller sees a request that found no instance, or went to one without a sidecar.
     const inTotal = !withSidecars.has(`${service} ${tag}`) && !counted.has(`${service} ${tag}`);
-    return { service, lane, tag, tally, side: 'called', caller, inTotal };
+    return { service, lane, tag, stats, side: 'called', caller, inTotal };
   });
 }

@@ -1,7 +1,7 @@
 import { log } from '../../../core/log.js';
 import type { Store } from '../../../core/store/store.js';
-import { Picture } from './picture.js';
-import { AdminClient } from './read-admin.js';
+import { StoreMirror } from '../store-mirror.js';
+import { AdminClient } from './admin-client.js';
 import { Scraper } from './scraper.js';
 import type { Round } from './scraper.js';
 
@@ -19,15 +19,15 @@ export class Monitor {
   private running = Promise.resolve();
   private closed = false;
 
-  /** It starts at once, and does not wait for a store that is away. It keeps `picture` up to date. */
+  /** It starts at once, and does not wait for a store that is away. It keeps `mirror` up to date. */
   constructor(
     readonly store: Store,
     readonly intervalMs: number,
-    readonly picture = new Picture(),
+    readonly mirror = new StoreMirror(),
   ) {
-    store.watch(picture).then(
+    store.watch(mirror).then(
       () => {
-        picture.markComplete();
+        mirror.markComplete();
         this.tick();
       },
       (error: unknown) => log.error('cannot watch the store', { error }),
@@ -51,7 +51,7 @@ export class Monitor {
     if (this.closed) return;
     const started = performance.now();
     this.running = this.round()
-      .catch((error: unknown) => log.error('a round of figures failed', { error }))
+      .catch((error: unknown) => log.error('a round of metrics failed', { error }))
       .then(() => {
         const rest = Math.max(this.intervalMs - (performance.now() - started), this.intervalMs / 4);
         if (!this.closed) this.timer = setTimeout(() => this.tick(), rest);
@@ -59,7 +59,7 @@ export class Monitor {
   }
 
   private async round(): Promise<void> {
-    const round = await this.scraper.round(this.picture.registered);
+    const round = await this.scraper.round(this.mirror.registered);
     if (this.closed) return;
     this.latest = round;
     await Promise.all([...this.listeners].map(async (listener) => listener(round)));

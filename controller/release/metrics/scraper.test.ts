@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Metrics } from '../../../sidecar/telemetry/metrics.js';
-import { parseReading } from './reading.js';
+import { parseScrape } from './scrape.js';
 import { Scraper } from './scraper.js';
 
 const LABELS = ['direction', 'namespace', 'service', 'lane', 'tag'];
@@ -39,25 +39,25 @@ function setUp() {
   const read = async (instance) => {
     const proxy = proxies.find((one) => one.instance === instance);
     if (proxy.down) throw new Error('refused');
-    return parseReading(proxy.metrics.render());
+    return parseScrape(proxy.metrics.render());
   };
   const scraper = new Scraper(read, () => clock.now);
   const add = () => proxies[proxies.push(proxyAt(proxies.length + 1, clock)) - 1];
   const round = async (listed = proxies) => {
     clock.now += 5000;
     const result = await scraper.round(listed.map(({ instance }) => instance));
-    return { ...result, requests: result.samples.reduce((sum, { tally }) => sum + tally.requests, 0) };
+    return { ...result, requests: result.samples.reduce((sum, { stats }) => sum + stats.requests, 0) };
   };
   return { add, round };
 }
 
-test('a reading has the labels, counts and percentiles that were written', () => {
+test('a scrape has the labels, counts and percentiles that were written', () => {
   const name = 'a "b",le="1"} \\n\n';
   const { metrics } = proxyAt(1, { now: 0 }).serve(90, 0.05, name).serve(10, 5, name);
-  const { series, bounds } = parseReading(metrics.render());
-  const [{ service, tally }] = series.values();
-  expect([series.size, service, tally.requests, tally.seconds]).toEqual([1, name, 100, expect.closeTo(54.5)]);
-  expect([tally.quantile(0.45, bounds), tally.quantile(0.99, bounds)]).toEqual([expect.closeTo(0.055), 1]);
+  const { series, bounds } = parseScrape(metrics.render());
+  const [{ service, stats }] = series.values();
+  expect([series.size, service, stats.requests, stats.seconds]).toEqual([1, name, 100, expect.closeTo(54.5)]);
+  expect([stats.quantile(0.45, bounds), stats.quantile(0.99, bounds)]).toEqual([expect.closeTo(0.055), 1]);
 });
 
 test('each request is counted once, through restarts and missed rounds', async () => {
@@ -96,7 +96,7 @@ test('only so many proxies are asked at once', async () => {
     most = Math.max(most, ++open);
     await new Promise(setImmediate);
     open--;
-    return parseReading('');
+    return parseScrape('');
   });
   const { proxies } = await scraper.round(Array.from({ length: 500 }, (_, port) => proxyAt(port, { now: 0 }).instance));
   expect([proxies.length, most]).toEqual([500, 32]);

@@ -1,7 +1,7 @@
 import { messageOf } from '../../../core/log.js';
 import type { Instance } from '../../../core/store/store.js';
-import { difference } from './reading.js';
-import type { Reading, Series } from './reading.js';
+import { difference } from './scrape.js';
+import type { Scrape, Series } from './scrape.js';
 
 const AT_ONCE = 32;
 /** A sidecar leaves the store when its application dies, and its last errors are the ones that matter most. */
@@ -9,10 +9,10 @@ const LINGER_MS = 30_000;
 /** Requests counted over a longer silence cannot be placed in time, so they are dropped. */
 const LONGEST_GAP_MS = 120_000;
 
-/** A sidecar or a gateway, and what came of asking it. It has a `reading` or an `error`. */
-export interface Proxy {
+/** A sidecar or a gateway, and what came of asking it. It has a `scrape` or an `error`. */
+export interface ScrapedProxy {
   instance: Instance;
-  reading?: Reading;
+  scrape?: Scrape;
   error?: string;
 }
 
@@ -29,13 +29,13 @@ export interface Round {
   spanMs: number;
   samples: Sample[];
   /** Those that are in the store now. */
-  proxies: Proxy[];
+  proxies: ScrapedProxy[];
 }
 
 interface Known {
   instance: Instance;
   listedAt: number;
-  last?: { reading: Reading; at: number };
+  last?: { scrape: Scrape; at: number };
 }
 
 /** Turns the counters of proxies that come, go and restart into what happened between one round and the next. */
@@ -44,7 +44,7 @@ export class Scraper {
   private lastRoundAt: number | undefined;
 
   constructor(
-    private readonly read: (instance: Instance) => Promise<Reading>,
+    private readonly read: (instance: Instance) => Promise<Scrape>,
     private readonly now: () => number = Date.now,
   ) {}
 
@@ -70,7 +70,7 @@ export class Scraper {
         const [key, known] = next;
         const proxy = await this.scrape(known, round);
         // One that is not healthy is starting or stopping, and is not expected to answer.
-        if (listed.has(known) && (proxy.reading ?? known.instance.healthy)) round.proxies.push(proxy);
+        if (listed.has(known) && (proxy.scrape ?? known.instance.healthy)) round.proxies.push(proxy);
         if (!listed.has(known) && proxy.error !== undefined) this.known.delete(key);
       }
     };
@@ -78,17 +78,17 @@ export class Scraper {
     return round;
   }
 
-  private async scrape(known: Known, round: Round): Promise<Proxy> {
+  private async scrape(known: Known, round: Round): Promise<ScrapedProxy> {
     const { instance, last } = known;
     try {
-      const reading = await this.read(instance);
-      known.last = { reading, at: round.at };
+      const scrape = await this.read(instance);
+      known.last = { scrape, at: round.at };
       let news: Series[] = [];
-      if (last && round.at - last.at <= LONGEST_GAP_MS) news = difference(reading, last.reading);
+      if (last && round.at - last.at <= LONGEST_GAP_MS) news = difference(scrape, last.scrape);
       // A process that started since the last round has counted nothing older.
-      else if ((reading.uptimeSeconds ?? Infinity) * 1000 <= round.spanMs) news = [...reading.series.values()];
+      else if ((scrape.uptimeSeconds ?? Infinity) * 1000 <= round.spanMs) news = [...scrape.series.values()];
       for (const series of news) round.samples.push({ ...series, source: instance });
-      return { instance, reading };
+      return { instance, scrape };
     } catch (error) {
       return { instance, error: messageOf(error) };
     }

@@ -6,9 +6,9 @@ import { errorRate, meanLatency } from './intervals.js';
 const LATENCY_ALLOWANCE_SECONDS = 0.01;
 
 export interface Comparison {
-  /** `worse` is sure; `suspect` is what the figures say so far; `unsure` looks fine but needs more requests. */
+  /** `worse` is sure; `suspect` is what the metrics say so far; `unsure` looks fine but needs more requests. */
   verdict: 'fine' | 'unsure' | 'suspect' | 'worse';
-  figures: Regression;
+  measured: Regression;
 }
 
 /**
@@ -38,8 +38,11 @@ export function compare(service: string, lane: Counts, base: Counts, rollout: Ro
   const latency = slower ? (laneTime.low > baseTime.high ? 'worse' : 'suspect') : measured ? 'fine' : 'unsure';
 
   return [
-    { verdict: errors, figures: { ...sizes, measure: 'errors', lane: laneErrors.estimate, base: baseErrors.estimate } },
-    { verdict: latency, figures: { ...sizes, measure: 'latency', lane: laneTime.estimate, base: baseTime.estimate } },
+    {
+      verdict: errors,
+      measured: { ...sizes, measure: 'errors', lane: laneErrors.estimate, base: baseErrors.estimate },
+    },
+    { verdict: latency, measured: { ...sizes, measure: 'latency', lane: laneTime.estimate, base: baseTime.estimate } },
   ];
 }
 

@@ -72,7 +72,7 @@ test('at 100, where base has no requests, the lane is compared with base as it w
 });
 
 test.each([
-  ['a sidecar does not answer', (world) => world.silent.add('b base'), /no figures from b at .* \(timed out\)/],
+  ['a sidecar does not answer', (world) => world.silent.add('b base'), /no metrics from b at .* \(timed out\)/],
   ['the new version of one service is gone', (world) => world.run('c', ['']), /service c has lost its instances/],
   ['the lane is disabled', (world) => world.apply({ enabled: false, rollout: { steps } }), /the lane is disabled/],
 ])('it holds while %s, and goes on afterwards', async (_, spoil, reason) => {
@@ -89,7 +89,7 @@ test.each([
   expect((await world.until(isOver)).phase).toBe('Complete');
 });
 
-test("callers' figures roll back an instance whose own cannot be read", async () => {
+test("callers' metrics roll back an instance whose own cannot be read", async () => {
   const world = await started();
   world.silent.add('c gray');
   world.errors['c gray'] = 0.5;
@@ -135,31 +135,31 @@ test('a rollback outlasts restarts and edits, until the revision changes', async
   await world.until(isOver);
   world.engines = [world.newEngine()];
   world.errors = {};
-  world.picture.document('resources', []);
+  world.mirror.document('resources', []);
   await world.rounds(2);
   world.apply({ priority: 3, rollout: { steps: stepsOf(5, 10) } });
   await world.rounds(5);
   expect(world.inForce.enabled).toBe(false);
   world.apply({ rollout: { steps, revision: 'v2' } });
   await world.rounds(1);
-  expect(world.picture.rollouts).toMatchObject([{ phase: 'Progressing', step: 0, revision: 'v2' }]);
+  expect(world.mirror.rollouts).toMatchObject([{ phase: 'Progressing', step: 0, revision: 'v2' }]);
   world.apply({});
   await world.rounds(1);
-  expect(world.picture.rollouts).toEqual([]);
+  expect(world.mirror.rollouts).toEqual([]);
 });
 
 test('the state of the last lane is forgotten once the store has been seen empty for a minute on end', async () => {
   const world = await started();
-  world.picture.document('resources', []);
+  world.mirror.document('resources', []);
   await world.rounds(5);
   const { read } = world.store;
   world.store.read = () => Promise.reject(new Error('away'));
   await world.rounds(10);
   world.store.read = read;
   await world.rounds(6);
-  expect(world.picture.rollouts).toHaveLength(1);
+  expect(world.mirror.rollouts).toHaveLength(1);
   await world.rounds(1);
-  expect(world.picture.rollouts).toEqual([]);
+  expect(world.mirror.rollouts).toEqual([]);
 });
 
 test('a new engine takes up the step and its time', async () => {
@@ -172,13 +172,13 @@ test('a new engine takes up the step and its time', async () => {
   expect(world.state.phase).toBe('Complete');
 });
 
-test('two engines skip no step, and one without figures neither stalls nor overrules the other', async () => {
+test('two engines skip no step, and one without metrics neither stalls nor overrules the other', async () => {
   const world = new World({ steps });
   const [blind, second] = [world.newEngine(), world.newEngine()];
   world.engines.push(second);
   const seen = [];
   while (world.state?.phase !== 'Complete') {
-    const proxies = world.picture.registered.map((instance) => ({ instance, error: 'no route to host' }));
+    const proxies = world.mirror.registered.map((instance) => ({ instance, error: 'no route to host' }));
     await blind.onRound({ at: world.now + 10_000, spanMs: 10_000, samples: [], proxies });
     await world.rounds(1);
     seen.push(world.inForce.ratio);

@@ -5,7 +5,7 @@ import { isStateOf, stateOf } from '../../../core/lanes/rollout-state.js';
 import type { RolloutState } from '../../../core/lanes/rollout-state.js';
 import { log } from '../../../core/log.js';
 import type { Store } from '../../../core/store/store.js';
-import type { Picture } from '../metrics/picture.js';
+import type { StoreMirror } from '../store-mirror.js';
 import type { Round } from '../metrics/scraper.js';
 import { StepWatch } from './step-watch.js';
 import { advanced, atStep, withState } from './transitions.js';
@@ -15,6 +15,7 @@ const REPORT_MS = 15_000;
 /** A server that is still starting also shows no resources, so their absence is believed only after this long. */
 const EMPTY_MS = 60_000;
 
+const isRunning = (state: RolloutState | undefined) => state?.phase === 'Progressing' || state?.phase === 'Paused';
 const sameStep = (a: RolloutState, b: RolloutState) => a.step === b.step && a.stepStartedAt === b.stepStartedAt;
 const sameStage = (a: RolloutState | undefined, b: RolloutState | undefined) =>
   a && b ? sameStep(a, b) && a.phase === b.phase : a === b;
@@ -27,34 +28,42 @@ export class RolloutEngine {
   private readonly id = randomUUID();
   private watches = new Map<string, StepWatch>();
   private latest = new Map<string, RolloutState>();
-  /** Since when every reading of the store has shown no resources at all. */
+  /** Since when every read of the store has shown no resources at all. */
   private emptySince: number | undefined;
 
   constructor(
     private readonly store: Pick<Store, 'update' | 'read'>,
-    private readonly picture: Picture,
+    private readonly mirror: StoreMirror,
   ) {}
 
   /** The lane's state in the store, or this engine's more recent account of the same stage. */
   progressOf(lane: Lane): RolloutState | undefined {
-    const stored = stateOf(lane, this.picture.rollouts);
+    const stored = stateOf(lane, this.mirror.rollouts);
     const own = this.latest.get(resourceKey(lane));
     return own && stored?.reporter === this.id && sameStage(own, stored) ? own : stored;
   }
 
   async onRound(round: Round): Promise<void> {
-    const lanes = this.picture.lanes.filter((lane) => lane.spec.rollout);
+    if (this.mirror.problems.has('rollouts')) {
+      this.rest();
+      return;
+    }
+    // With another document unreadable the lanes here may be old, so a running rollout is guarded and none is started.
+    const isCurrent = this.mirror.problems.size === 0;
+    const lanes = this.mirror.lanes.filter(
+      (lane) => lane.spec.rollout && (isCurrent || isRunning(stateOf(lane, this.mirror.rollouts))),
+    );
     const earlier = this.watches;
     this.watches = new Map();
     const judged = lanes.map((lane) => {
-      const state = stateOf(lane, this.picture.rollouts);
+      const state = stateOf(lane, this.mirror.rollouts);
       return { lane, state, next: this.judge(lane, state, earlier.get(resourceKey(lane)), round) };
     });
     this.latest = new Map(judged.map(({ lane, next }) => [resourceKey(lane), next]));
 
     try {
       for (const { lane, state, next } of judged) if (next !== state) await this.save(lane, state, next);
-      await this.forgetRemoved(round.at);
+      if (isCurrent) await this.forgetRemoved(round.at);
     } catch (error) {
       // The evidence is kept, so the next round reaches the same verdict and tries again.
       log.warn("cannot save a rollout's state", { error });
@@ -78,7 +87,7 @@ export class RolloutEngine {
     const known = watch && sameStep(watch.began, state) ? watch : undefined;
     this.watches.set(resourceKey(lane), known ?? new StepWatch(lane, state));
     // The round in which a step is first seen holds requests from before it.
-    return known ? known.next(lane, state, this.picture, round) : state;
+    return known ? known.next(lane, state, this.mirror, round) : state;
   }
 
   private async save(lane: Lane, seen: RolloutState | undefined, next: RolloutState): Promise<void> {
@@ -96,11 +105,11 @@ export class RolloutEngine {
     else log.info('a rollout moved', fields);
   }
 
-  /** One engine reports. Another takes over when that one falls silent, or lacks figures that the other has. */
+  /** One engine reports. Another takes over when that one falls silent, or lacks metrics that the other has. */
   private reportIsDue(stored: RolloutState, next: RolloutState): boolean {
     const ageMs = next.updatedAt - stored.updatedAt;
-    if (stored.reporter !== (stored.reporter && this.id))
-      return ageMs >= 3 * REPORT_MS || (!!stored.holding && !next.holding);
+    const anotherReports = !!stored.reporter && stored.reporter !== this.id;
+    if (anotherReports) return ageMs >= 3 * REPORT_MS || (!!stored.holding && !next.holding);
     const lacksBaseline =
       next.baseline && Object.keys(next.baseline).length > Object.keys(stored.baseline ?? {}).length;
     return ageMs >= REPORT_MS || !stored.reporter || stored.holding !== next.holding || !!lacksBaseline;
@@ -110,9 +119,9 @@ export class RolloutEngine {
     const emptySince = this.emptySince ?? now;
     this.emptySince = undefined;
     const isOrphan = (state: RolloutState, lanes: Lane[]) => !lanes.some((lane) => isStateOf(lane, state));
-    const orphans = this.picture.rollouts.filter((state) => isOrphan(state, this.picture.lanes));
+    const orphans = this.mirror.rollouts.filter((state) => isOrphan(state, this.mirror.lanes));
     if (orphans.length === 0) return;
-    // The picture may be behind, or come from a server that is still starting, and a forgotten rollback turns a lane on.
+    // The mirror may be behind, or come from a server that is still starting, and a forgotten rollback turns a lane on.
     const resources = await this.store.read('resources');
     if (resources.length === 0 && now - emptySince < EMPTY_MS) {
       this.emptySince = emptySince;

@@ -2,7 +2,7 @@ import type { Rollout } from '../../../core/lanes/resources.js';
 import type { Counts, Regression } from '../../../core/lanes/rollout-state.js';
 import { BASE } from '../../../core/lanes/tag.js';
 import type { GroupSample } from '../metrics/group-metrics.js';
-import { Tally, tallyAt } from '../metrics/tally.js';
+import { RequestStats, statsAt } from '../metrics/request-stats.js';
 import { compare } from './compare.js';
 import type { Comparison } from './compare.js';
 
@@ -19,8 +19,8 @@ export type Verdict =
 /** What has been seen of a lane and of base over a stretch of time, and what follows from that. */
 export class Evidence {
   // Both by `SIDE SERVICE`.
-  private readonly lane = new Map<string, Tally>();
-  private readonly base = new Map<string, Tally>();
+  private readonly lane = new Map<string, RequestStats>();
+  private readonly base = new Map<string, RequestStats>();
   private readonly callees = new Map<string, Set<string>>();
 
   /** `tagged` are the services that run the new version. `baseline` stands in for base while that has no requests. */
@@ -31,17 +31,17 @@ export class Evidence {
   ) {}
 
   add(samples: readonly GroupSample[]): void {
-    for (const { service, side, lane, tag, tally, caller } of samples) {
-      if (lane === BASE) tallyAt(this.base, `${side} ${service}`).add(tally);
+    for (const { service, side, lane, tag, stats, caller } of samples) {
+      if (lane === BASE) statsAt(this.base, `${side} ${service}`).add(stats);
       if (lane !== this.tag) continue;
       if (caller)
         this.callees.set(caller.service, (this.callees.get(caller.service) ?? new Set<string>()).add(service));
       // What base served in the new version's place says nothing of the new version, and would water its errors down.
-      if (tag !== BASE || !this.tagged.has(service)) tallyAt(this.lane, `${side} ${service}`).add(tally);
+      if (tag !== BASE || !this.tagged.has(service)) statsAt(this.lane, `${side} ${service}`).add(stats);
     }
   }
 
-  /** Base's figures, for a later step that has none of its own. */
+  /** Base's counts, for a later step that has none of its own. */
   get baseCounts(): Record<string, Counts> {
     return this.baseline ?? Object.fromEntries([...this.base].map(([key, { counts }]) => [key, counts]));
   }
@@ -51,15 +51,15 @@ export class Evidence {
     // Shared out between the services, the two sides, and the four intervals of a comparison.
     const risk = falseAlarm / (services.length * SIDES.length * 4);
     const { baseCounts } = this;
-    const none = new Tally().counts;
+    const none = new RequestStats().counts;
     const judged = services.map((service) => {
       const sides = SIDES.map((side) => {
         const key = `${side} ${service}`;
         return compare(service, this.lane.get(key)?.counts ?? none, baseCounts[key] ?? none, rollout, risk);
       });
       // Either side can condemn a lane. To pass, it is judged on the side that saw more of it.
-      const fuller = sides.reduce((a, b) => (b[0]!.figures.laneRequests > a[0]!.figures.laneRequests ? b : a));
-      return { ...fuller[0]!.figures, all: sides.flat(), fine: fuller.every(({ verdict }) => verdict === 'fine') };
+      const fuller = sides.reduce((a, b) => (b[0]!.measured.laneRequests > a[0]!.measured.laneRequests ? b : a));
+      return { ...fuller[0]!.measured, all: sides.flat(), fine: fuller.every(({ verdict }) => verdict === 'fine') };
     });
 
     const comparisons = judged.flatMap(({ all }) => all);
@@ -87,14 +87,14 @@ export class Evidence {
    */
   private blame(comparisons: Comparison[]): Regression[] {
     const gap = ({ lane, base }: Regression) => lane - base;
-    const sure = comparisons.filter(({ verdict }) => verdict === 'worse').map(({ figures }) => figures);
+    const sure = comparisons.filter(({ verdict }) => verdict === 'worse').map(({ measured }) => measured);
     const { measure } = sure.find((one) => one.measure === 'errors') ?? sure[0]!;
     const least = Math.min(...sure.filter((one) => one.measure === measure).map(gap));
     const alike = comparisons
       .filter(
-        ({ verdict, figures }) => verdict !== 'unsure' && figures.measure === measure && gap(figures) >= least / 2,
+        ({ verdict, measured }) => verdict !== 'unsure' && measured.measure === measure && gap(measured) >= least / 2,
       )
-      .map(({ figures }) => figures)
+      .map(({ measured }) => measured)
       .sort((a, b) => gap(b) - gap(a));
     const worst = alike.filter((one, index) => alike.findIndex(({ service }) => service === one.service) === index);
     const below = ({ service }: Regression) => {

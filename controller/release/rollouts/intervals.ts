@@ -1,4 +1,4 @@
-// Confidence sequences: intervals that hold at every moment at once, so that looking after each round of figures and
+// Confidence sequences: intervals that hold at every moment at once, so that looking after each round of metrics and
 // stopping at the first clear answer does not raise the chance of a wrong one, as it would with an ordinary test.
 import type { Counts } from '../../../core/lanes/rollout-state.js';
 

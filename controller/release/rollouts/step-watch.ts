@@ -4,7 +4,7 @@ import type { Lane, LaneGroup, Rollout } from '../../../core/lanes/resources.js'
 import type { RolloutState } from '../../../core/lanes/rollout-state.js';
 import { samplesIn } from '../metrics/group-metrics.js';
 import type { GroupSample } from '../metrics/group-metrics.js';
-import type { Picture } from '../metrics/picture.js';
+import type { StoreMirror } from '../store-mirror.js';
 import type { Round } from '../metrics/scraper.js';
 import { Evidence } from './evidence.js';
 import type { Verdict } from './evidence.js';
@@ -46,7 +46,7 @@ export class StepWatch {
   }
 
   /** Takes in a round, and gives the state that should follow `state`. */
-  next(lane: Lane, state: RolloutState, picture: Picture, round: Round): RolloutState {
+  next(lane: Lane, state: RolloutState, mirror: StoreMirror, round: Round): RolloutState {
     const rollout = lane.spec.rollout!;
     const { evidence } = this;
     const now = round.at;
@@ -62,13 +62,14 @@ export class StepWatch {
     const hold = (reason: string): RolloutState =>
       state.phase === 'Paused' ? state : { ...progress(`Holding: ${reason}`), holding: true };
 
-    const group = picture.groupOf(lane);
+    const group = mirror.groupOf(lane);
     if (!group) return hold(`there is no lane group ${lane.spec.group}`);
     if (!lane.spec.enabled) return hold('the lane is disabled');
 
-    const gap = this.missing(group, picture, round);
-    // The figures at hand can condemn a lane even while others are missing, and while it is paused.
-    const verdict = this.judge(rollout, group.spec.services, samplesIn(group, picture, round), now);
+    const missing = this.missing(group, mirror, round);
+    const gap = mirror.problem ?? missing;
+    // The metrics at hand can condemn a lane even while others are missing, and while it is paused.
+    const verdict = this.judge(rollout, group.spec.services, samplesIn(group, mirror, round), now);
     if (verdict.kind === 'worse') return rolledBack({ ...state, watchedMs: this.watchedMs }, verdict.regressions, now);
     if (gap !== undefined) return hold(gap);
     if (state.phase === 'Paused') return state;
@@ -101,20 +102,20 @@ export class StepWatch {
     return sudden.kind === 'worse' ? sudden : this.evidence.judge(rollout, services, risk);
   }
 
-  /** Why the step cannot pass now, whatever the figures say. It also notes which services run the new version. */
-  private missing(group: LaneGroup, picture: Picture, { proxies }: Round): string | undefined {
+  /** Why the step cannot pass now, whatever the metrics say. It also notes which services run the new version. */
+  private missing(group: LaneGroup, mirror: StoreMirror, { proxies }: Round): string | undefined {
     const { namespace } = group.metadata;
     const { tag } = this.began;
     const { tagged } = this;
     const { services } = group.spec;
-    const present = services.filter((service) => picture.serving(namespace, service, tag).length > 0);
+    const present = services.filter((service) => mirror.serving(namespace, service, tag).length > 0);
     for (const service of present) tagged.add(service);
     const gone = services.find((service) => tagged.has(service) && !present.includes(service));
     if (gone !== undefined) return `service ${gone} has lost its instances with the tag ${tag}`;
     if (present.length === 0) return `no instance has the tag ${tag}`;
 
     // Another lane's instances, such as a developer's laptop, have no part in the comparison.
-    const names = picture.namesIn(group);
+    const names = mirror.namesIn(group);
     const silent = proxies.find(
       ({ instance, error }) =>
         error !== undefined &&
@@ -123,6 +124,6 @@ export class StepWatch {
         [tag, ''].includes(instance.tag),
     );
     if (!silent) return undefined;
-    return `no figures from ${silent.instance.service} at ${formatAddress(silent.instance)} (${silent.error ?? ''})`;
+    return `no metrics from ${silent.instance.service} at ${formatAddress(silent.instance)} (${silent.error ?? ''})`;
   }
 }

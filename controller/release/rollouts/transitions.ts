@@ -18,7 +18,7 @@ export function atStep(lane: Lane, step: number, now: number, baseline?: Rollout
     step,
     stepStartedAt: now,
     watchedMs: 0,
-    message: 'Waiting for the first figures',
+    message: 'Waiting for the first metrics',
     ...(steps[step]?.ratio === 100 && baseline && { baseline }),
     updatedAt: now,
   };

@@ -29,7 +29,7 @@ export class InstanceWatch {
   private readonly subscriptions = new Map<string, Subscription>();
   private readonly view: ServiceView;
   private listed: ListedService[] = [];
-  /** The session whose first round is complete. Until then the picture is partial, and nothing is reported. */
+  /** The session whose first round is complete. Until then what is known is partial, and nothing is reported. */
   private whole: Session | undefined;
   private timer: NodeJS.Timeout | undefined;
   private timerMs = Infinity;
@@ -43,7 +43,7 @@ export class InstanceWatch {
     this.view = new ServiceView(options.appNamespace);
   }
 
-  /** Resolves once the session has given a whole picture, if it ever does. */
+  /** Resolves once the session has listed everything, if it ever does. */
   follow(session: Session): Promise<void> {
     if (this.whole) this.reconnectedAt = Date.now();
     // A server that restarted lists nothing until its clients return, so only an instance that it has listed can leave.

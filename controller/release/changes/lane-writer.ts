@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { checkResources, withResources } from '../../core/lanes/check-resources.js';
-import { formatPath } from '../../core/schema/field-problem.js';
-import { resourceKey } from '../../core/lanes/resource-key.js';
-import type { Lane, Resource } from '../../core/lanes/resources.js';
-import type { Store } from '../../core/store/store.js';
-import { UserError } from '../../core/user-error.js';
+import { checkResources, withResources } from '../../../core/lanes/check-resources.js';
+import { formatPath } from '../../../core/schema/field-problem.js';
+import { resourceKey } from '../../../core/lanes/resource-key.js';
+import type { Lane, Resource } from '../../../core/lanes/resources.js';
+import type { Store } from '../../../core/store/store.js';
+import { UserError } from '../../../core/user-error.js';
 
 /** Where the console's changes go. `seen` is the spec that the person started from, and undefined for a new lane. */
 export interface LaneWriter {

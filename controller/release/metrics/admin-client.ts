@@ -2,8 +2,8 @@ import { networkInterfaces } from 'node:os';
 import { Agent, request } from 'undici';
 import { canonicalHost, isLoopback, parseAddress } from '../../../core/address.js';
 import type { Instance } from '../../../core/store/store.js';
-import { parseReading } from './reading.js';
-import type { Reading } from './reading.js';
+import { parseScrape } from './scrape.js';
+import type { Scrape } from './scrape.js';
 
 const TIMEOUT_MS = 5000;
 const MAX_BYTES = 16 << 20;
@@ -17,8 +17,8 @@ function isThisMachine(host: string): boolean {
 export class AdminClient {
   private readonly agent = new Agent({ connections: 1, maxResponseSize: MAX_BYTES, keepAliveTimeout: 60_000 });
 
-  /** Rejects with words that finish "its figures cannot be read:". */
-  async read({ host, sidecar }: Instance): Promise<Reading> {
+  /** Rejects with words that finish "its metrics cannot be read:". */
+  async read({ host, sidecar }: Instance): Promise<Scrape> {
     const admin = sidecar?.admin ?? '';
     const address = parseAddress(admin);
     if (!address) throw new Error('it registered no admin address');
@@ -28,9 +28,9 @@ export class AdminClient {
     const { statusCode, body } = await request(`http://${admin}/metrics`, { dispatcher: this.agent, signal });
     const text = await body.text();
     if (statusCode !== 200) throw new Error(`${admin} answered with status ${statusCode}`);
-    const reading = parseReading(text);
-    if (reading.storeConnected === undefined) throw new Error(`what answers at ${admin} is not Lanemesh`);
-    return reading;
+    const scrape = parseScrape(text);
+    if (scrape.storeConnected === undefined) throw new Error(`what answers at ${admin} is not Lanemesh`);
+    return scrape;
   }
 
   close(): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Counts } from '../../../core/lanes/rollout-state.js';
 
 /** Some requests: how many there were, how many failed, and how long they took. */
-export class Tally {
+export class RequestStats {
   requests = 0;
   errors = 0;
   seconds = 0;
@@ -9,7 +9,7 @@ export class Tally {
   readonly buckets = new Map<number, number>();
 
   /** Adds `other` or, with a `sign` of -1, takes it away. */
-  add(other: Tally, sign = 1): this {
+  add(other: RequestStats, sign = 1): this {
     this.requests += sign * other.requests;
     this.errors += sign * other.errors;
     this.seconds += sign * other.seconds;
@@ -42,9 +42,9 @@ export class Tally {
   }
 }
 
-/** The tally under `key`, made if there is none yet. */
-export function tallyAt<Key>(tallies: Map<Key, Tally>, key: Key): Tally {
-  let tally = tallies.get(key);
-  if (!tally) tallies.set(key, (tally = new Tally()));
-  return tally;
+/** The stats under `key`, made if there is none yet. */
+export function statsAt<Key>(statsByKey: Map<Key, RequestStats>, key: Key): RequestStats {
+  let stats = statsByKey.get(key);
+  if (!stats) statsByKey.set(key, (stats = new RequestStats()));
+  return stats;
 }

@@ -1,14 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Picture } from '../../controller/release/metrics/picture.js';
-import { storeWriter } from '../../controller/console/lane-writer.js';
-import { formatPath } from '../../core/schema/field-problem.js';
-import { tagOf } from '../../core/lanes/lane-rule.js';
-import { API_VERSION } from '../../core/lanes/resources.js';
-import type { Lane } from '../../core/lanes/resources.js';
-import { laneInForce, stateOf } from '../../core/lanes/rollout-state.js';
-import { validateResource } from '../../core/lanes/validate-resource.js';
-import type { Store } from '../../core/store/store.js';
-import { UserError } from '../../core/user-error.js';
+import { StoreMirror } from '../store-mirror.js';
+import { storeWriter } from './lane-writer.js';
+import { formatPath } from '../../../core/schema/field-problem.js';
+import { tagOf } from '../../../core/lanes/lane-rule.js';
+import { API_VERSION } from '../../../core/lanes/resources.js';
+import type { Lane } from '../../../core/lanes/resources.js';
+import { laneInForce, stateOf } from '../../../core/lanes/rollout-state.js';
+import { validateResource } from '../../../core/lanes/validate-resource.js';
+import type { Store } from '../../../core/store/store.js';
+import { UserError } from '../../../core/user-error.js';
 
 export interface Joiner {
   namespace: string;
@@ -38,11 +38,11 @@ function laneFor({ namespace, tag }: Joiner, group: string, match: string): Lane
 /** Finds the lane that leads to a tag or, when asked, makes one. */
 export async function joinLane(store: Store, joiner: Joiner): Promise<Membership> {
   const { namespace, service, tag, match } = joiner;
-  const picture = await Picture.read(store);
-  const groups = picture.groups.filter(
-    (one) => one.metadata.namespace === namespace && picture.namesIn(one).has(service.toLowerCase()),
+  const mirror = await StoreMirror.read(store);
+  const groups = mirror.groups.filter(
+    (one) => one.metadata.namespace === namespace && mirror.namesIn(one).has(service.toLowerCase()),
   );
-  const existing = groups.flatMap((group) => picture.lanesOf(group)).find((lane) => tagOf(lane) === tag);
+  const existing = groups.flatMap((group) => mirror.lanesOf(group)).find((lane) => tagOf(lane) === tag);
   const stay = (notice: string) => ({ notice, leave: () => Promise.resolve() });
 
   if (!groups[0]) {
@@ -53,7 +53,7 @@ export async function joinLane(store: Store, joiner: Joiner): Promise<Membership
   const lane = match === undefined ? undefined : laneFor(joiner, groups[0].metadata.name, match);
   // The very same lane is one that another run made, or that a run which was killed left behind.
   if (existing && (existing.metadata.managedBy || !isDeepStrictEqual(existing.spec, lane?.spec))) {
-    const { enabled } = laneInForce(existing, stateOf(existing, picture.rollouts)).spec;
+    const { enabled } = laneInForce(existing, stateOf(existing, mirror.rollouts)).spec;
     const unused = lane ? ' That lane exists, so --match is not used.' : '';
     return stay(`It is in lane ${existing.metadata.name}${enabled ? '' : ', which is off'}.${unused}`);
   }
@@ -65,7 +65,7 @@ export async function joinLane(store: Store, joiner: Joiner): Promise<Membership
   return {
     notice: `Requests with the header "${match!}" reach it, through lane ${lane.metadata.name}.`,
     async leave() {
-      const now = await Picture.read(store);
+      const now = await StoreMirror.read(store);
       const inUse = now.registered.some((one) => one.namespace === namespace && one.tag === tag && one.healthy);
       const unchanged = now.lanes.some((one) => isDeepStrictEqual(one, lane));
       if (unchanged && !inUse) await writer.remove(lane);

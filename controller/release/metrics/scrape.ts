@@ -1,4 +1,4 @@
-import { Tally } from './tally.js';
+import { RequestStats } from './request-stats.js';
 
 /** One series of a proxy's request metrics. `lane` and `tag` say `base` for none; `tag` says `none` if nobody served. */
 export interface Series {
@@ -7,11 +7,11 @@ export interface Series {
   service: string;
   lane: string;
   tag: string;
-  tally: Tally;
+  stats: RequestStats;
 }
 
 /** What one proxy's `/metrics` said. */
-export interface Reading {
+export interface Scrape {
   /** Counted since the process started, by their labels. */
   series: Map<string, Series>;
   /** The tops of the histogram's buckets, in order. */
@@ -36,17 +36,17 @@ function emptySeries(labelText: string): Series {
     service: label('service'),
     lane: label('lane'),
     tag: label('tag'),
-    tally: new Tally(),
+    stats: new RequestStats(),
   };
 }
 
-/** Reads the few metrics that figures are made from, as Lanemesh's own proxies write them, and skips the rest. */
-export function parseReading(text: string): Reading {
-  const reading: Reading = { series: new Map(), bounds: [], contextLost: 0 };
+/** Reads the few metrics that the console and the guard use, as Lanemesh's own proxies write them, and skips the rest. */
+export function parseScrape(text: string): Scrape {
+  const scrape: Scrape = { series: new Map(), bounds: [], contextLost: 0 };
   const bounds = new Set<number>();
-  const tallyOf = (labels: string) => {
-    if (!reading.series.has(labels)) reading.series.set(labels, emptySeries(labels));
-    return reading.series.get(labels)!.tally;
+  const statsOf = (labels: string) => {
+    if (!scrape.series.has(labels)) scrape.series.set(labels, emptySeries(labels));
+    return scrape.series.get(labels)!.stats;
   };
 
   for (const [, name, labels = '', number] of text.matchAll(SAMPLE)) {
@@ -56,29 +56,29 @@ export function parseReading(text: string): Reading {
       const bound = Number(BOUND.exec(labels)?.[1]?.replace('+Inf', 'Infinity'));
       if (Number.isNaN(bound)) continue;
       // Buckets come in order, and each includes those before it.
-      const tally = tallyOf(labels.replace(BOUND, ''));
-      if (value > tally.requests) tally.buckets.set(bound, value - tally.requests);
-      tally.requests = value;
+      const stats = statsOf(labels.replace(BOUND, ''));
+      if (value > stats.requests) stats.buckets.set(bound, value - stats.requests);
+      stats.requests = value;
       bounds.add(bound);
-    } else if (name === 'request_duration_seconds_sum') tallyOf(labels).seconds = value;
-    else if (name === 'request_errors_total') tallyOf(labels).errors = value;
-    else if (name === 'context_lost_total') reading.contextLost += value;
-    else if (name === 'uptime_seconds') reading.uptimeSeconds = value;
-    else if (name === 'config_revision') reading.revision = value;
-    else if (name === 'store_connected') reading.storeConnected = value === 1;
+    } else if (name === 'request_duration_seconds_sum') statsOf(labels).seconds = value;
+    else if (name === 'request_errors_total') statsOf(labels).errors = value;
+    else if (name === 'context_lost_total') scrape.contextLost += value;
+    else if (name === 'uptime_seconds') scrape.uptimeSeconds = value;
+    else if (name === 'config_revision') scrape.revision = value;
+    else if (name === 'store_connected') scrape.storeConnected = value === 1;
   }
-  reading.bounds = [...bounds].sort((a, b) => a - b);
-  return reading;
+  scrape.bounds = [...bounds].sort((a, b) => a - b);
+  return scrape;
 }
 
 /** What was counted between two readings at one address. If the process restarted, that is all of `later`. */
-export function difference(later: Reading, earlier: Reading): Series[] {
-  const shrank = ([key, { tally }]: [string, Series]) => (later.series.get(key)?.tally.requests ?? 0) < tally.requests;
+export function difference(later: Scrape, earlier: Scrape): Series[] {
+  const shrank = ([key, { stats }]: [string, Series]) => (later.series.get(key)?.stats.requests ?? 0) < stats.requests;
   const restarted = (later.uptimeSeconds ?? 0) < (earlier.uptimeSeconds ?? 0) || [...earlier.series].some(shrank);
   return [...later.series]
     .map(([key, series]) => {
       const before = restarted ? undefined : earlier.series.get(key);
-      return before ? { ...series, tally: new Tally().add(series.tally).add(before.tally, -1) } : series;
+      return before ? { ...series, stats: new RequestStats().add(series.stats).add(before.stats, -1) } : series;
     })
-    .filter(({ tally }) => tally.requests > 0);
+    .filter(({ stats }) => stats.requests > 0);
 }
