@@ -3,6 +3,7 @@ import { jaegerBinary } from '../../scripts/servers/jaeger.js';
 import { kafkaClassPath } from './kafka.js';
 import { kubernetesBinary, kubernetesTools } from '../../scripts/servers/kubernetes-binaries.js';
 import { nacosBinary } from '../../scripts/servers/nacos.js';
+import { releaseBuild } from './release.js';
 import { rocketmqClassPath } from './rocketmq.js';
 import { springJars } from '../../scripts/servers/spring.js';
 
@@ -20,4 +21,4 @@ async function fetchWithMaven() {
   await springJars();
 }
 
-await Promise.all([nacosBinary(), jaegerBinary(), fetchKubernetes(), fetchWithMaven()]);
+await Promise.all([nacosBinary(), jaegerBinary(), fetchKubernetes(), fetchWithMaven(), releaseBuild()]);

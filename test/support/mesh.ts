@@ -4,7 +4,7 @@ import { expect } from 'vitest';
 import { reservePort } from '../../cli/demo/reserve-port.js';
 import { eventually } from './eventually.js';
 import { send } from './http.js';
-import { bin, lanemesh, root } from './processes.js';
+import { root, runProcess } from './processes.js';
 
 const ANY_PORT = '127.0.0.1:0';
 const portOf = (address) => Number(address?.split(':').at(-1));
@@ -33,14 +33,16 @@ export class Mesh {
   /** Every running sidecar and gateway. */
   proxies = new Set();
 
-  constructor(scope, store = `dir:${scope.folder()}`) {
+  /** `build` is the folder of the Lanemesh to run, for a test of another release. */
+  constructor(scope, store = `dir:${scope.folder()}`, build = root) {
+    this.bin = join(build, 'bin/lanemesh.js');
     this.scope = scope;
     this.store = store;
   }
 
   async #proxy(args, env) {
     const common = ['--admin', ANY_PORT, '--store', this.store, '--drain-delay', '1s'];
-    const handle = this.scope.start(process.execPath, [bin, args[0], ...common, ...args.slice(1)], { env });
+    const handle = this.scope.start(process.execPath, [this.bin, args[0], ...common, ...args.slice(1)], { env });
     const bound = JSON.parse((await handle.printed(/^.*"message":"listening".*$/m))[0]);
     const admin = portOf(bound.admin);
     const proxy = {
@@ -85,10 +87,17 @@ export class Mesh {
     return Object.assign(sidecar, { program });
   }
 
+  /** Runs a command on this store, and gives what it printed. The command must succeed. */
+  async run(args, options = {}) {
+    const line = [this.bin, ...args, '--store', this.store];
+    const { code, stdout, stderr } = await runProcess(process.execPath, line, options);
+    expect(code, stderr).toBe(0);
+    return stdout;
+  }
+
   /** Runs `lanemesh apply`, and waits until every proxy routes by the result. */
   async apply(...resources) {
-    const { code, stderr } = await lanemesh(['apply', '-f', '-', '--store', this.store], { input: asYaml(resources) });
-    expect(code, stderr).toBe(0);
+    await this.run(['apply', '-f', '-'], { input: asYaml(resources) });
     const lanes = resources.filter(({ kind }) => kind !== 'Plugin');
     const applied = lanes.map(({ kind, metadata: { name }, spec }) => ({ kind, metadata: { name }, spec }));
     for (const proxy of this.proxies) {
