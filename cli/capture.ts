@@ -14,7 +14,8 @@ const portRange: ValueType<PortRange> = {
   value: 'PORT',
   parse(given) {
     const [, from = given, to = from] = /^(\d+)[-:](\d+)$/.exec(given) ?? [];
-    const [first, last] = [port.parse(from), port.parse(to)];
+    const first = port.parse(from);
+    const last = port.parse(to);
     if (first > last) throw new Error(`"${given}" ends before it starts`);
     return { first, last };
   },

@@ -31,8 +31,9 @@ export const command = defineCommand({
   async run(flags) {
     const settings = injectorSettings(flags);
     const { console: listen, 'console-token': token, 'console-secret': secret, 'jaeger-url': jaegerUrl } = flags;
-    if (!flags['no-console'] && (token !== undefined || secret === undefined))
+    if (!flags['no-console'] && (token !== undefined || secret === undefined)) {
       checkToken(listen, token, '--console-token');
+    }
     const api = KubernetesApi.load(flags.kubeconfig);
     const stop = await startController({
       api,

@@ -33,7 +33,8 @@ export function dataPlaneFlags(defaults: { admin: string; idleTimeout: string })
 export async function dataPlaneOptions(
   flags: FlagValues<ReturnType<typeof dataPlaneFlags>> & { 'secrets-dir'?: string | undefined },
 ): Promise<DataPlaneOptions> {
-  const [store, stateDir] = [await openStore(flags.store), flags['state-dir']];
+  const store = await openStore(flags.store);
+  const stateDir = flags['state-dir'];
   return {
     store: stateDir === undefined ? store : withSavedState(store, join(stateDir, 'store.json')),
     namespace: flags.namespace,

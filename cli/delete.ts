@@ -48,8 +48,9 @@ export const command = defineCommand({
     for (const resource of gone) {
       const label = resourceLabel(resource);
       console.log(`${label} deleted`);
-      if (resource.metadata.managedBy)
+      if (resource.metadata.managedBy) {
         console.error(`${label} comes from Kubernetes: delete it there too, or it returns`);
+      }
     }
   },
 });

@@ -156,8 +156,9 @@ export const command = defineCommand({
     dir: required(text('DIR'), "the demo's store, lanes and routes", { default: DEFAULT_DIR }),
   },
   async run({ listen, dir, console: consoleAddress }) {
-    if (!isLoopback(consoleAddress.host))
+    if (!isLoopback(consoleAddress.host)) {
       throw new UserError('--console must be a loopback address; "lanemesh console" serves others, with a token');
+    }
     const stopped = untilStopped();
     const children = new Children();
     const store = await openStore(`dir:${dir}`);

@@ -83,14 +83,15 @@ export const command = defineCommand({
     if (flags.output === 'json') console.log(JSON.stringify(data, null, 2));
     // kubectl reads YAML 1.1, so text such as `on` is quoted for it too.
     else if (flags.output === 'yaml') process.stdout.write(stringify(data, { compat: 'yaml-1.1', lineWidth: 0 }));
-    else if (tables.flat().length === 0)
+    else if (tables.flat().length === 0) {
       console.error(`Nothing found${namespace ? ` in namespace ${namespace}` : ''}.`);
-    else
+    } else {
       console.log(
         tables
           .filter((rows) => rows.length > 0)
           .map(formatTable)
           .join('\n\n'),
       );
+    }
   },
 });

@@ -15,10 +15,11 @@ function overview(): string {
 
 function usage(name: string, summary: string, { flags, operands }: Command): string {
   const list = table(
-    Object.entries(flags).map(([flag, { short, value, help, default: fallback, needed }]) => [
-      [short && `-${short},`, `--${flag}`, value].filter(Boolean).join(' '),
-      fallback ? `${help} (default ${fallback})` : needed ? `${help} (required)` : help,
-    ]),
+    Object.entries(flags).map(([flag, { short, value, help, default: fallback, needed }]) => {
+      const spelling = [short && `-${short},`, `--${flag}`, value].filter(Boolean).join(' ');
+      if (fallback) return [spelling, `${help} (default ${fallback})`];
+      return [spelling, needed ? `${help} (required)` : help];
+    }),
   );
   const variables = 'Each flag can also be set by a variable: --log-level is LANEMESH_LOG_LEVEL.';
   return `Usage: lanemesh ${name} [FLAGS]${operands ? ` ${operands}` : ''}\n\n${summary}\n\n${list}\n\n${variables}`;

@@ -54,7 +54,12 @@ export const command = defineCommand({
       try {
         const sidecar = await Sidecar.start({
           ...(await dataPlaneOptions({ ...flags, admin: flags.admin ?? anyPort })),
-          ...{ service, tag, app, advertise, weight: 1, warmupMs: 0 },
+          service,
+          tag,
+          app,
+          advertise,
+          weight: 1,
+          warmupMs: 0,
           inbound: flags.inbound ?? anyPort,
           outbound: { host: LOOPBACK, port: 0 },
         });

@@ -45,14 +45,21 @@ export const command = defineCommand({
   },
   async run(flags) {
     const { service, tag = '', app, inbound, outbound, advertise, weight } = flags;
-    if (!flags.capture && !flags.probes && !app)
+    if (!flags.capture && !flags.probes && !app) {
       throw new UserError('--app is required (where the application listens)');
+    }
     if (!flags.capture && flags['http-ports'].length > 0) throw new UserError('--http-ports needs --capture');
     const options = await dataPlaneOptions(flags);
     keepHeapSmall();
     const sidecar = await Sidecar.start({
       ...options,
-      ...{ service, tag, app, inbound, outbound, advertise, weight },
+      service,
+      tag,
+      app,
+      inbound,
+      outbound,
+      advertise,
+      weight,
       capture: flags.capture ? { httpPorts: flags['http-ports'] } : undefined,
       warmupMs: flags.warmup,
       probes: flags.probes,

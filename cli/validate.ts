@@ -31,10 +31,11 @@ export const command = defineCommand({
     const kinds = files.others.some(({ kind }) => kind === 'Ingress') ? routes.kinds : [];
     const forRoutes = files.others.filter(({ kind }) => kinds.includes(kind));
     const checked = forRoutes.filter(({ kind }) => kind === 'Ingress');
-    if (checked.length > 0)
+    if (checked.length > 0) {
       problems.push(
         ...(await routes.check(forRoutes, flags.namespace ?? 'default', flags['allow-cross-namespace-secrets'])),
       );
+    }
     const misspelt = files.others.filter(
       ({ kind }) => kind !== 'Ingress' && /^\W*ingress\W*$/i.test(kind.normalize('NFKC')),
     );

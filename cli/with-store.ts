@@ -16,9 +16,12 @@ export function isMissingFolder(url: string): boolean {
   return url.startsWith('dir:') && !existsSync(url.slice('dir:'.length));
 }
 
-/** For work on what is already stored. A missing folder is an empty store, but more likely the wrong working directory. */
+/**
+ * For work on what is already stored. A missing folder is an empty store, but more likely the wrong working directory.
+ */
 export function withExistingStore<Result>(url: string, work: (store: Store) => Promise<Result>): Promise<Result> {
-  if (isMissingFolder(url))
+  if (isMissingFolder(url)) {
     console.error(`lanemesh: the store ${url} does not exist, so it is empty; name another with --store URL`);
+  }
   return withStore(url, work);
 }

@@ -1,18 +1,18 @@
 import { BlockList, isIP } from 'node:net';
 import { canonicalHost } from './address.js';
-import { quoted } from './schema/field-problem.js';
 
 /** IPv4 and IPv6 addresses and CIDR blocks. */
 export class AddressRanges {
   private readonly list = new BlockList();
 
-  /** A list, or a text that has them apart by commas or spaces. It throws for one that is neither. */
+  /** Takes a list, or one text separated by commas or spaces. It throws on an entry that is not an address or a block. */
   constructor(ranges: string | readonly string[]) {
     for (const range of typeof ranges === 'string' ? ranges.split(/[\s,]+/).filter(Boolean) : ranges) {
       const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(range) ?? [];
       const width = isIP(address) === 4 ? 32 : 128;
       if (!isIP(address) || Number(bits) > width) {
-        throw new Error(`${quoted(range)} is not an IP address or a CIDR block, such as 10.0.0.0/8`);
+        const shown = range.length > 80 ? `${range.slice(0, 77)}...` : range;
+        throw new Error(`${JSON.stringify(shown)} is not an IP address or a CIDR block, such as 10.0.0.0/8`);
       }
       this.list.addSubnet(address, Number(bits ?? width), width === 32 ? 'ipv4' : 'ipv6');
     }

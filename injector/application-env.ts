@@ -6,7 +6,9 @@ const entryOf = (container: Container, name: string) => container.env?.findLast(
 /** Sets each variable that the container does not set itself. */
 export function setDefaults(container: Container, variables: Record<string, string>): void {
   for (const [name, value] of Object.entries(variables)) {
-    if (!entryOf(container, name)) (container.env ??= []).push({ name, value });
+    if (entryOf(container, name)) continue;
+    container.env ??= [];
+    container.env.push({ name, value });
   }
 }
 

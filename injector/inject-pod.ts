@@ -96,7 +96,8 @@ export function injectPod(original: Pod, where: Whereabouts, settings: InjectorS
   const capture = plan.captures ? [captureContainer(plan, spec)] : [];
   const sidecar = sidecarContainer(plan, spec, probes);
 
-  const metadata = (pod.metadata ??= {});
+  pod.metadata ??= {};
+  const { metadata } = pod;
   metadata.annotations = { ...metadata.annotations, [SIDECAR_PORTS_ANNOTATION]: plan.httpPorts.join() || 'none' };
   if (settings.classic) {
     metadata.annotations['kubectl.kubernetes.io/default-container'] ??= spec.containers[0]!.name;
@@ -107,7 +108,8 @@ export function injectPod(original: Pod, where: Whereabouts, settings: InjectorS
     spec.initContainers = [...agent, ...capture, sidecar, ...(spec.initContainers ?? [])];
   }
   for (const name of settings.imagePullSecrets) {
-    if (!spec.imagePullSecrets?.some((secret) => secret.name === name)) (spec.imagePullSecrets ??= []).push({ name });
+    spec.imagePullSecrets ??= [];
+    if (!spec.imagePullSecrets.some((secret) => secret.name === name)) spec.imagePullSecrets.push({ name });
   }
   return { pod, warnings };
 }

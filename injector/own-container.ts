@@ -13,7 +13,8 @@ function resources({ annotations }: Plan): object {
   const requests: Record<string, string> = {};
   const limits: Record<string, string> = {};
   for (const name of ['cpu', 'memory'] as const) {
-    const [request = 'none', limit = 'none'] = [annotations[`${name}-request`], annotations[`${name}-limit`]];
+    const request = annotations[`${name}-request`] ?? 'none';
+    const limit = annotations[`${name}-limit`] ?? 'none';
     if (limit !== 'none') limits[name] = limit;
     // Kubernetes refuses a request above the limit, which setting only one of them can cause.
     if (request !== 'none') requests[name] = limit !== 'none' && amount(request) > amount(limit) ? limit : request;

@@ -59,7 +59,10 @@ export function addPropagation(plan: Plan, spec: PodSpec): Container[] {
 
   for (const container of chosenContainers(plan, spec)) {
     if (!captures) useAsProxy(container, plan);
-    if (file) (container.volumeMounts ??= []).push({ ...mount, readOnly: true });
+    if (file) {
+      container.volumeMounts ??= [];
+      container.volumeMounts.push({ ...mount, readOnly: true });
+    }
     if (propagate === 'node') appendNodeOptions(container, `--import=${AGENT_DIR}/${file}`, plan);
     // Without it, a tagged pod's Kafka consumer would take base's messages.
     if (tag) setDefaults(container, { LANEMESH_TAG: tag });
@@ -77,7 +80,8 @@ export function addPropagation(plan: Plan, spec: PodSpec): Container[] {
   }
 
   if (!file) return [];
-  (spec.volumes ??= []).push({ name: mount.name, emptyDir: {} });
+  spec.volumes ??= [];
+  spec.volumes.push({ name: mount.name, emptyDir: {} });
   const command = ['cp', '-f', `${IMAGE.agents}/${file}`, AGENT_DIR];
   return [{ ...ownContainer('lanemesh-agent', plan, spec), command, volumeMounts: [mount] }];
 }

@@ -11,8 +11,8 @@ function probeOf(
   container: Container,
   timeoutSeconds: number,
 ): Probe | undefined {
-  const target = httpGet ?? tcpSocket ?? grpc;
-  const port = target && portNumber(target.port, [container]);
+  const handler = httpGet ?? tcpSocket ?? grpc;
+  const port = handler && portNumber(handler.port, [container]);
   if (!port || (httpGet ?? tcpSocket)?.host) return undefined;
   if (grpc) return { type: 'grpc', port, service: grpc.service ?? '', timeoutSeconds };
   if (!httpGet) return { type: 'tcp', port, timeoutSeconds };
@@ -59,8 +59,9 @@ export function relayProbes(plan: Plan, spec: PodSpec): Probes {
     for (const kind of ['postStart', 'preStop'] as const) {
       const given = container.lifecycle?.[kind];
       const probe = given?.httpGet && probeOf(given, container, spec.terminationGracePeriodSeconds || 30);
-      if (probe && plan.captures && plan.httpPorts.includes(probe.port))
+      if (probe && plan.captures && plan.httpPorts.includes(probe.port)) {
         relay(`${container.name}/${kind}`, given, probe);
+      }
     }
   }
   return probes;

@@ -48,7 +48,8 @@ export function sidecarContainer(plan: Plan, spec: PodSpec, probes: Probes): Con
     name: `lanemesh-secret-${i}`,
     secretName,
   }));
-  (spec.volumes ??= []).push(
+  spec.volumes ??= [];
+  spec.volumes.push(
     { name: 'lanemesh-state', emptyDir: {} },
     ...secrets.map(({ name, secretName }) => ({ name, secret: { secretName } })),
   );

@@ -15,7 +15,8 @@ export type Claim = string | undefined;
 // which two copies of this package share.
 const STORAGE = Symbol.for('lanemesh.lane');
 const shared = globalThis as { [STORAGE]?: AsyncLocalStorage<Claim> };
-const storage = (shared[STORAGE] ??= new AsyncLocalStorage<Claim>());
+shared[STORAGE] ??= new AsyncLocalStorage<Claim>();
+const storage = shared[STORAGE];
 
 /** Marks a context whose baggage we set. A tracer that starts from a new context may have dropped the lane. */
 const ENTERED = createContextKey('lanemesh lane entered');

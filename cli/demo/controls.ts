@@ -28,8 +28,9 @@ export class Controls {
       this.controls.traffic = traffic;
     }
     if (failing !== undefined) {
-      if (!(await this.send(this.grayC, failing ? 'PUT' : 'DELETE', '/failing')))
+      if (!(await this.send(this.grayC, failing ? 'PUT' : 'DELETE', '/failing'))) {
         throw new UserError('Cgray is not running');
+      }
       this.controls.failing = failing;
     }
   }

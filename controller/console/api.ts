@@ -36,8 +36,9 @@ function route<Shape extends z.ZodRawShape>(
   const schema = z.object(shape);
   return (input) => {
     const { value, problems } = parseFields(schema, input);
-    if (!value)
+    if (!value) {
       throw new UserError(problems.map(({ path, message }) => `${formatPath(path)} ${message}`.trim()).join('\n'));
+    }
     return answer(value);
   };
 }

@@ -57,14 +57,21 @@ async function readJson(request: IncomingMessage): Promise<unknown> {
   const chunks: Buffer[] = [];
   let size = 0;
   // Read to its end even when it is too long, so that the client gets the answer and not a reset.
-  for await (const chunk of request as AsyncIterable<Buffer>)
-    if ((size += chunk.length) <= MAX_BODY_BYTES) chunks.push(chunk);
+  for await (const chunk of request as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    if (size <= MAX_BODY_BYTES) chunks.push(chunk);
+  }
   if (size > MAX_BODY_BYTES) throw new Refusal(413, `the body is longer than ${MAX_BODY_BYTES} bytes`);
   try {
     return JSON.parse(Buffer.concat(chunks).toString());
   } catch (error) {
     throw new UserError(`the body is not JSON: ${messageOf(error)}`);
   }
+}
+
+function statusFor(error: unknown): number {
+  if (error instanceof Refusal) return error.status;
+  return error instanceof UserError ? 400 : 500;
 }
 
 /** Serves the page and its API. */
@@ -141,7 +148,7 @@ export class ConsoleServer {
       const input = method === 'GET' ? Object.fromEntries(url.searchParams) : await readJson(request);
       send(200, JSON.stringify((await route(input)) ?? {}));
     } catch (error) {
-      const status = error instanceof Refusal ? error.status : error instanceof UserError ? 400 : 500;
+      const status = statusFor(error);
       if (status === 500) log.error('the console failed a request', { error });
       send(status, JSON.stringify({ error: messageOf(error) }));
     }

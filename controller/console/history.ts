@@ -33,8 +33,12 @@ class Tier {
 
   add(at: number, spanMs: number, charts: ChartStats): void {
     let point = this.points.at(-1);
-    if (point && Math.floor(point.at / this.stepMs) === Math.floor(at / this.stepMs)) this.size -= sizeOf(point);
-    else this.points.push((point = { at, spanMs: 0, charts: new Map() }));
+    if (point && Math.floor(point.at / this.stepMs) === Math.floor(at / this.stepMs)) {
+      this.size -= sizeOf(point);
+    } else {
+      point = { at, spanMs: 0, charts: new Map() };
+      this.points.push(point);
+    }
     point.at = at;
     point.spanMs += spanMs;
     for (const [key, lanes] of charts) for (const [lane, stats] of lanes) addStats(point.charts, key, lane, stats);

@@ -30,7 +30,7 @@ export interface ControllerOptions {
   store: Store;
   /** Where the controller's own objects are. */
   namespace: string;
-  /** Of its Service, Secret, Lease and webhook configurations. */
+  /** The name of its Service, Secret, Lease and webhook configurations. */
   name: string;
   webhook: Address;
   admin: Address;
@@ -40,7 +40,7 @@ export interface ControllerOptions {
   drainDelayMs: number;
   scrapeIntervalMs: number;
   console?: ClusterConsoleOptions;
-  /** These two live in folders that the controller may not import. */
+  /** The caller passes these two in, because their code is in folders that the controller may not import. */
   admitPod: Admit;
   checkPlugin?: PluginCheck;
 }
@@ -76,8 +76,9 @@ export async function startController(options: ControllerOptions): Promise<() =>
   const monitor = new Monitor(store, options.scrapeIntervalMs, mirror);
   const engine = new RolloutEngine(store, mirror);
   monitor.onRound((round) => (election.leading ? engine.onRound(round) : engine.rest()));
-  if (options.console)
+  if (options.console) {
     void serveClusterConsole({ ...options.console, monitor, engine }, api, namespace, stopped.signal);
+  }
 
   const webhooks = createWebhookServer(
     new Map([

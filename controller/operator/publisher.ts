@@ -61,7 +61,7 @@ export class Publisher {
     private readonly term: AbortSignal,
   ) {
     this.publishing = new Reconciler('publish to the store', () => this.publish(), term);
-    // Apart, so that a slow API server never holds up a change of lanes.
+    // Statuses have their own loop, so that a slow API server never holds up a change of lanes.
     this.reporting = new Reconciler('write statuses', () => this.report(), term);
     // The managed fields tell whether a Lane's annotation comes from a manifest.
     this.resources = resourceKinds.map((kind) => this.watch(resourcePath(kind), { keepManagedFields: true }));
@@ -78,13 +78,14 @@ export class Publisher {
   }
 
   private read(object: CustomResource): Promise<CheckedResource> {
-    if (!this.checkedResources.has(object))
+    if (!this.checkedResources.has(object)) {
       this.checkedResources.set(object, readResource(object, this.context.checkPlugin));
+    }
     return this.checkedResources.get(object)!;
   }
 
   private async publish(): Promise<void> {
-    // What has not been listed yet would look deleted.
+    // Wait for every first list: an object that has not been listed yet would look deleted.
     await Promise.all([...this.resources, this.services, this.slices, this.pods].map((cache) => cache.synced));
     const checkedResources = await Promise.all(
       this.resources.flatMap((cache) => cache.items().map((each) => this.read(each))),
@@ -97,7 +98,7 @@ export class Publisher {
     });
     const rollouts = () => withKeptRollbacks([...mirror.rollouts], checkedResources, Date.now());
     try {
-      // First, so that a lane which was rolled back is never published without that.
+      // Rollbacks go first, so that no proxy sees a rolled-back lane without its rollback.
       await this.restoreRollbacks(checkedResources);
       const resources = await this.converge('resources', (stored) => mergeResources(stored, checkedResources));
       const services = servicesFor(resources);

@@ -41,8 +41,9 @@ export async function steerByAnnotation(
   }
   try {
     const action = rolloutActions.find((one) => one === asked.trim().toLowerCase());
-    if (!action)
+    if (!action) {
       throw new UserError(`${ANNOTATION} takes ${rolloutActions.join(', ')}${didYouMean(asked, rolloutActions)}`);
+    }
     const { phase, step } = await steer(store, resource, action);
     await events.record(object, 'Normal', 'RolloutSteered', `${action}: the rollout is ${phase} at step ${step + 1}`);
   } catch (error) {

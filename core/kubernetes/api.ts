@@ -108,10 +108,10 @@ export class KubernetesApi {
       signal,
       headers: { accept: 'application/json', 'user-agent': 'lanemesh' },
     };
-    // For every call, because a pod's token is replaced while it runs.
+    // Credentials are read for every call, because the kubelet replaces a pod's token while it runs.
     await this.config.applyToHTTPSOptions(options);
     const secure = this.server.startsWith('https:');
-    // The library's agent serves one call, so each would pay for a handshake.
+    // The library makes a new agent for each call, which would cost a TLS handshake every time.
     if (secure && !this.config.getCurrentCluster()?.proxyUrl) options.agent = this.agent;
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       const request = (secure ? httpsRequest : httpRequest)(this.server + path, options, resolve);

@@ -41,8 +41,13 @@ export class EventRecorder {
         .create(apiPath('v1', 'events', { namespace }), {
           metadata: { name, namespace },
           involvedObject: { apiVersion, kind, name: metadata.name, namespace: metadata.namespace, uid },
-          ...{ type, reason, message: message.slice(0, MAX_MESSAGE_LENGTH) },
-          ...{ source: { component: this.component }, count: 1, firstTimestamp: now, lastTimestamp: now },
+          type,
+          reason,
+          message: message.slice(0, MAX_MESSAGE_LENGTH),
+          source: { component: this.component },
+          count: 1,
+          firstTimestamp: now,
+          lastTimestamp: now,
         })
         .catch((error: unknown) => {
           if (!hasStatus(error, 409)) throw error;

@@ -1,8 +1,11 @@
-/** On a pod or a Service: the ports that carry HTTP or gRPC, by number or name, or `none`. It ends all guessing. */
+/**
+ * On a pod or a Service: the ports that carry HTTP or gRPC, by number or name, or `none`. With it, Lanemesh guesses no
+ * port.
+ */
 export const HTTP_PORTS_ANNOTATION = 'lanemesh.io/http-ports';
 
 export interface PortHints {
-  /** Of the port, and of the port that it leads to. */
+  /** Those of the Service's port, and of the container's port behind it. */
   names: (string | undefined)[];
   numbers: (number | undefined)[];
   protocol?: string;
@@ -22,9 +25,9 @@ const OTHER_WORDS = new Set(
 
 /** Where databases, brokers, registries, debuggers and TLS usually listen. */
 const OTHER_NUMBERS = new Set([
-  ...[21, 22, 25, 53, 389, 443, 465, 587, 636, 1099, 1433, 1521, 1883, 2181, 2379, 2380, 2888, 3306, 3888, 4222, 4369],
-  ...[5005, 5432, 5671, 5672, 6379, 6443, 7848, 8443, 8848, 8883, 9042, 9092, 9093, 9229, 9300, 9443, 9848, 9849, 9876],
-  ...[10909, 10911, 11211, 16379, 20880, 26257, 26379, 27017, 61616],
+  21, 22, 25, 53, 389, 443, 465, 587, 636, 1099, 1433, 1521, 1883, 2181, 2379, 2380, 2888, 3306, 3888, 4222, 4369, 5005,
+  5432, 5671, 5672, 6379, 6443, 7848, 8443, 8848, 8883, 9042, 9092, 9093, 9229, 9300, 9443, 9848, 9849, 9876, 10909,
+  10911, 11211, 16379, 20880, 26257, 26379, 27017, 61616,
 ]);
 
 /** Undefined when nothing tells. */
@@ -41,7 +44,8 @@ function carriesHttp({ names, numbers, protocol = 'TCP', appProtocol }: PortHint
 
 /**
  * The ports that say they carry HTTP or, when none does, the first that does not look like something else. Reading
- * another protocol as HTTP breaks it, while missing an HTTP port only leaves it outside lanes; so one guess is the most.
+ * another protocol as HTTP breaks it, while missing an HTTP port only leaves it outside lanes; so at most one port is
+ * guessed.
  */
 export function httpPorts<Port>(ports: readonly Port[], hints: (port: Port) => PortHints): Port[] {
   const declared = ports.filter((port) => carriesHttp(hints(port)));

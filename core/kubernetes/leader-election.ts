@@ -18,7 +18,7 @@ interface Lease extends KubernetesObject {
 }
 
 export interface ElectionOptions {
-  /** Of the Lease. Needs `get`, `create` and `update` on it. */
+  /** The Lease's name. The caller needs `get`, `create` and `update` on it. */
   namespace: string;
   name: string;
   /** How long the others wait for a silent leader. Default 15. */

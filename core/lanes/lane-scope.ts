@@ -1,10 +1,14 @@
 import { hasPathPrefix, hostMatches } from '../request-values.js';
 import type { LaneRoute } from './resources.js';
 
+function hostRank({ host }: LaneRoute): number {
+  if (host === undefined) return 0;
+  return host.startsWith('*') ? 1 : 2;
+}
+
 /** An exact host comes before a wildcard, and that before none; then the longer path comes first. */
 function bySpecificity(a: LaneRoute, b: LaneRoute): number {
-  const rank = ({ host }: LaneRoute) => (host === undefined ? 0 : host.startsWith('*') ? 1 : 2);
-  return rank(b) - rank(a) || (b.pathPrefix?.length ?? 0) - (a.pathPrefix?.length ?? 0);
+  return hostRank(b) - hostRank(a) || (b.pathPrefix?.length ?? 0) - (a.pathPrefix?.length ?? 0);
 }
 
 /** A lane's routes in the order that they are tried, with hosts in lower case. */

@@ -41,7 +41,7 @@ export interface RolloutState {
   passed?: true;
   /** Set while metrics that the verdict needs cannot be had. */
   holding?: true;
-  /** Set from a person's retry onwards, which tells it from a start in a store that has lost a rollback. */
+  /** Set once a person has retried. It tells the controller that the rollback was ended, and not lost by the store. */
   retried?: true;
   message: string;
   /** Why it was rolled back, with the likely cause first. */
@@ -92,7 +92,7 @@ export function resourcesInForce(resources: readonly Resource[], states: readonl
   return resources.map((one) => (one.kind === 'Lane' ? laneInForce(one, stateOf(one, states)) : one));
 }
 
-/** A number that tells apart two sets of resources and gives nothing of them away. */
+/** A hash of the resources, which proxies report so that a stale one can be found. */
 export function revisionOf(resources: readonly Resource[]): number {
   return hash(JSON.stringify(resources));
 }

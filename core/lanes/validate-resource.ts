@@ -7,8 +7,19 @@ import type { Resource } from './resources.js';
 
 /** What Kubernetes keeps beside a name. `managedBy` is for the controller to set, never for a file. */
 const ignoredMetadata = new Set([
-  ...['labels', 'annotations', 'finalizers', 'ownerReferences', 'generateName', 'managedFields', 'selfLink', 'uid'],
-  ...['resourceVersion', 'generation', 'creationTimestamp', 'deletionTimestamp', 'deletionGracePeriodSeconds'],
+  'labels',
+  'annotations',
+  'finalizers',
+  'ownerReferences',
+  'generateName',
+  'managedFields',
+  'selfLink',
+  'uid',
+  'resourceVersion',
+  'generation',
+  'creationTimestamp',
+  'deletionTimestamp',
+  'deletionGracePeriodSeconds',
   'managedBy',
 ]);
 

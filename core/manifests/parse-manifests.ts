@@ -38,10 +38,13 @@ function flawsOf(document: Document.Parsed, text: string, damaged: boolean): Fla
   if (lost >= 0) return flaws;
   visit(document, {
     Alias(_, alias, ancestors) {
-      const target = alias.resolve(document);
+      const anchored = alias.resolve(document);
       const offset = alias.range?.[0] ?? 0;
-      if (!target) flaws.push({ offset, message: `*${alias.source} names no anchor; if it is text, put it in quotes` });
-      else if (ancestors.includes(target)) flaws.push({ offset, message: `*${alias.source} is inside its own anchor` });
+      if (!anchored) {
+        flaws.push({ offset, message: `*${alias.source} names no anchor; if it is text, put it in quotes` });
+      } else if (ancestors.includes(anchored)) {
+        flaws.push({ offset, message: `*${alias.source} is inside its own anchor` });
+      }
     },
     // To YAML, a line that is indented with no-break spaces is a valid key of the outer mapping.
     Pair(_, { key }) {
@@ -94,8 +97,9 @@ export function parseManifests(content: Uint8Array | string, file: string): Mani
     try {
       const flaws = flawsOf(document, stream, damaged);
       flaws.forEach(report);
-      if (flaws.length === 0)
+      if (flaws.length === 0) {
         collect(document.toJS({ maxAliasCount: 10_000 }), { file, document, lines, path: [] }, found);
+      }
     } catch (error) {
       report({ offset: document.range[0], message: `not valid YAML or JSON: ${messageOf(error)}` });
     }

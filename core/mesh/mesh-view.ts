@@ -159,9 +159,9 @@ export class MeshView {
       if (podService !== undefined) podServices.add(podService);
       podPorts.add(port);
       selectedTags.add(owner?.tag ?? tag);
-      if (!owner)
+      if (!owner) {
         instances.push({ namespace, service: podService ?? name, host, port, tag, weight: 1, healthy: ready });
-      else instances.push(ready ? owner : { ...owner, healthy: false });
+      } else instances.push(ready ? owner : { ...owner, healthy: false });
     }
     // A gray Deployment often has labels of its own, which the Service's selector misses.
     for (const podService of podServices) {

@@ -30,7 +30,8 @@ export function durationMs(text: string): number {
 /** In its two largest units: `45s`, `4m10s`, `2h5m`. */
 export function formatDuration(ms: number): string {
   const seconds = Math.max(Math.round(ms / 1000), 0);
-  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  const hours = Math.floor(seconds / 3600);
+  const minutes = Math.floor(seconds / 60) % 60;
   const part = (count: number, unit: string) => (count > 0 ? `${count}${unit}` : '');
   return (hours > 0 ? `${hours}h${part(minutes, 'm')}` : part(minutes, 'm') + part(seconds % 60, 's')) || '0s';
 }

@@ -84,7 +84,8 @@ export interface Store {
 
   /**
    * Reports everything in the store, then every change, until `close`. Resolves once all of it has been
-   * delivered once, however long that takes. While the store is away it reports nothing, so the listener keeps what it knew.
+   * delivered once, however long that takes. While the store is away it reports nothing, so the listener keeps what it
+   * knew.
    */
   watch(listener: StoreListener): Promise<void>;
 

@@ -104,8 +104,9 @@ export function laneConsumer(kafka: Kafka, laneConfig: LaneConsumerConfig): Lane
     async run(run) {
       checkRunConfig(run);
       if (running) throw new Error('The consumer is already running');
-      // The lane of the caller is not that of the messages.
-      await (running = withClaim(undefined, () => start(run)));
+      // Started outside any lane, so that messages do not inherit the lane of whoever called `run`.
+      running = withClaim(undefined, () => start(run));
+      await running;
     },
     stop,
     disconnect: () => stop().finally(() => admin.disconnect()),

@@ -31,10 +31,11 @@ export class LaneWriter {
 
   /** Resolves when every in-sync replica has the messages. */
   async forward(partition: number, messages: KafkaMessage[]): Promise<void> {
-    await (this.#connected ??= this.#producer.connect().catch((error: unknown) => {
+    this.#connected ??= this.#producer.connect().catch((error: unknown) => {
       this.#connected = undefined;
       throw error;
-    }));
+    });
+    await this.#connected;
     // A message this large may have fitted its source topic only because it was compressed.
     const large = messages.some((message) => sizeOf(message) > MAX_FORWARD_BYTES);
     await this.#producer.send({

@@ -3,7 +3,9 @@ import type { EachMessagePayload, KafkaMessage, Message } from 'kafkajs';
 /** `PARTITION:OFFSET:TIMESTAMP` in the source topic. */
 const ORIGIN = 'x-lanemesh-origin';
 
-/** The copy for a lane topic. It gets a new timestamp, or retention could remove an old message as soon as it is there. */
+/**
+ * The copy for a lane topic. It gets a new timestamp, or retention could remove an old message as soon as it is there.
+ */
 export function forwardedCopy(partition: number, { key, value, headers, offset, timestamp }: KafkaMessage): Message {
   return { partition, key, value, headers: { ...headers, [ORIGIN]: `${partition}:${offset}:${timestamp}` } };
 }

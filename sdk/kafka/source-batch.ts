@@ -82,7 +82,8 @@ export class SourceBatch {
 
   async #settle(): Promise<void> {
     // Taken first: if this throws, a second call must not resolve what was neither forwarded nor handled.
-    const [held, last] = [[...this.#held], this.#passed.at(-1)];
+    const held = [...this.#held];
+    const last = this.#passed.at(-1);
     this.#held.clear();
     this.#heldBytes = 0;
     this.#passed = [];

@@ -46,7 +46,9 @@ function keepLaneWhileQueued(prototype: Dispatcher): void {
 
 const GLOBAL_DISPATCHER = Symbol.for('undici.globalDispatcher.1');
 
-/** The undici inside Node, or inside an application's bundle, has no file to be found by: only its dispatchers show it. */
+/**
+ * The undici inside Node, or inside an application's bundle, has no file to be found by: only its dispatchers show it.
+ */
 function followFetchDispatchers(): void {
   const scope = globalThis as { fetch?: typeof fetch; [GLOBAL_DISPATCHER]?: unknown };
   const original = scope.fetch;

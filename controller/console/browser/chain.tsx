@@ -45,7 +45,9 @@ function Box(props: {
   );
 }
 
-/** The metrics of one box. It may serve several lanes, whose percentiles cannot be added, so the busiest one's is shown. */
+/**
+ * The metrics of one box. It may serve several lanes, whose percentiles cannot be added, so the busiest one's is shown.
+ */
 function metricsOf(rates: readonly Rates[]): { line: string; alarm?: string } {
   const qps = rates.reduce((sum, one) => sum + one.qps, 0);
   if (qps === 0) return { line: 'No requests' };
@@ -73,8 +75,10 @@ export function Chain({ group, traffic, entry }: { group: GroupView; traffic: Tr
   };
 
   const line = ({ lane, from, service, tag, qps, errorShare }: Traffic['edges'][number]) => {
-    const [x1, x2] = [from ? left(from.service) + NODE_WIDTH : 12 + ENTRY_WIDTH, left(service)];
-    const [y1, y2] = [height(rowOf(from?.tag ?? lane, lane), lane), height(rowOf(tag, lane), lane)];
+    const x1 = from ? left(from.service) + NODE_WIDTH : 12 + ENTRY_WIDTH;
+    const x2 = left(service);
+    const y1 = height(rowOf(from?.tag ?? lane, lane), lane);
+    const y2 = height(rowOf(tag, lane), lane);
     const gap = column - NODE_WIDTH;
     // A call that skips a service, or goes back, runs along the channel under its row.
     const channel = top(rowOf(tag, lane)) + NODE_HEIGHT + 8;
@@ -149,7 +153,11 @@ export function Chain({ group, traffic, entry }: { group: GroupView; traffic: Tr
             aria-label={`Row of ${tag}`}
           >
             <Box
-              {...{ x: 12, row, width: ENTRY_WIDTH, kind: 'entry', title: tag }}
+              x={12}
+              row={row}
+              width={ENTRY_WIDTH}
+              kind="entry"
+              title={tag}
               aside={isOff(tag) ? 'off' : undefined}
               {...metricsOf(traffic.lanes.filter(({ lane }) => lane === tag))}
             />

@@ -55,7 +55,8 @@ export function GroupPage({ group, overview }: { group: Overview['groups'][numbe
         {group.lanes.map((lane) => (
           <LaneRow
             key={lane.name}
-            {...{ group, lane }}
+            group={group}
+            lane={lane}
             jaegerUrl={overview.jaegerUrl}
             edit={(withRollout) => setEditing({ lane, withRollout })}
           />

@@ -67,6 +67,7 @@ export function LaneEditor(props: { group: GroupView; lane?: LaneView; withRollo
     close();
   };
   const remove = () => change('lane/delete', { namespace, name: lane?.name }).then(close);
+  const saveLabel = lane ? 'Save' : 'Create';
   const isBlank = 'fields' in source && fields.name === '' && !error;
 
   return (
@@ -112,7 +113,7 @@ export function LaneEditor(props: { group: GroupView; lane?: LaneView; withRollo
               Cancel
             </button>
             <button class="primary" disabled={busy}>
-              {withRollout ? 'Start the rollout' : lane ? 'Save' : 'Create'}
+              {withRollout ? 'Start the rollout' : saveLabel}
             </button>
           </div>
         </footer>

@@ -51,7 +51,9 @@ function conditionFields(condition: Condition): ConditionFields {
 export function fieldsOf(name: string, spec: Partial<Lane['spec']>): LaneFields {
   const { tag = '', fallback = 'base', match, ratio, stickyBy, rollout } = spec;
   return {
-    ...{ name, tag, fallback },
+    name,
+    tag,
+    fallback,
     needs: match?.any ? 'any' : 'all',
     conditions: (match?.all ?? match?.any ?? []).map(conditionFields),
     ratio: ratio?.toString() ?? '',
@@ -64,14 +66,21 @@ export function fieldsOf(name: string, spec: Partial<Lane['spec']>): LaneFields 
 }
 
 /** What is not a number goes as it was typed, so that the server's message can quote it. */
-const numeric = (text: string) =>
-  text.trim() === '' ? undefined : Number.isFinite(Number(text)) ? Number(text) : text;
+function numeric(text: string): number | string | undefined {
+  if (text.trim() === '') return undefined;
+  return Number.isFinite(Number(text)) ? Number(text) : text;
+}
 
-function conditionOf({ source, name, operator, value, list }: ConditionFields): object {
-  const items = list?.join(', ') === value ? list : value.split(',').flatMap((item) => item.trim() || []);
+function operandOf({ operator, value, list }: ConditionFields): unknown {
+  if (operator === 'percent') return numeric(value);
+  if (operator !== 'in') return value;
+  return list?.join(', ') === value ? list : value.split(',').flatMap((item) => item.trim() || []);
+}
+
+function conditionOf(fields: ConditionFields): object {
   return {
-    [source]: name.trim(),
-    [operator]: operator === 'in' ? items : operator === 'percent' ? numeric(value) : value,
+    [fields.source]: fields.name.trim(),
+    [fields.operator]: operandOf(fields),
   };
 }
 

@@ -25,12 +25,13 @@ function TagMatches({ group, tag }: { group: GroupView; tag: string }) {
     instances.flatMap((one) => (one.idle ? [] : { name, tag: one.tag })),
   );
   const matching = healthy.filter((one) => one.tag === tag);
-  if (matching.length > 0)
+  if (matching.length > 0) {
     return (
       <>
         Matches {count(matching.length, 'instance')}, of {[...new Set(matching.map(({ name }) => name))].join(', ')}
       </>
     );
+  }
   const others = [...new Set(healthy.map((one) => one.tag))].filter((one) => one !== 'base');
   return <span class="caution">Matches no instance{others.length > 0 && `. In use: ${others.join(', ')}`}</span>;
 }

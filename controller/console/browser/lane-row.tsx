@@ -12,6 +12,12 @@ const PHASES: Record<RolloutView['phase'], [tone: string, text: string]> = {
   RolledBack: ['bad', 'Rolled back'],
 };
 
+function badgeOf({ spec, rollout }: LaneView): [tone: string, text: string] {
+  if (!spec.enabled) return ['', 'Disabled'];
+  if (!rollout) return ['good', 'Enabled'];
+  return rollout.holding ? ['warn', 'Holding'] : PHASES[rollout.phase];
+}
+
 function Rule({ spec, ratio }: LaneView) {
   const { match, stickyBy, routes } = spec;
   const words = (fields: object) => Object.entries(fields).flat(2).join(' ');
@@ -39,8 +45,8 @@ function Steps({ lane, rollout }: { lane: LaneView; rollout: RolloutView }) {
         const isDone = index < rollout.step || rollout.phase === 'Complete';
         const isCurrent = index === rollout.step && !isDone;
         const failed = isCurrent && rollout.phase === 'RolledBack';
-        const share =
-          isDone || failed ? 1 : isCurrent ? Math.min(rollout.watchedMs / (durationMs(duration) || 1), 1) : 0;
+        const watched = isCurrent ? Math.min(rollout.watchedMs / (durationMs(duration) || 1), 1) : 0;
+        const share = isDone || failed ? 1 : watched;
         return (
           <li key={index} class={failed ? 'failed' : undefined} aria-current={isCurrent ? 'step' : undefined}>
             <span class="bar">
@@ -82,13 +88,7 @@ export function LaneRow(props: {
   const { run, busy, error } = useAction();
   const send = (path: string, fields: object) =>
     run(() => change(path, { namespace: group.namespace, name, ...fields }));
-  const [tone, status] = !spec.enabled
-    ? ['', 'Disabled']
-    : rollout?.holding
-      ? ['warn', 'Holding']
-      : rollout
-        ? PHASES[rollout.phase]
-        : ['good', 'Enabled'];
+  const [tone, status] = badgeOf(lane);
   const traces = new URLSearchParams({
     service: group.traffic.order[0] ?? '',
     tags: JSON.stringify({ 'lanemesh.lane': tag }),

@@ -11,7 +11,10 @@ export interface Line {
 }
 
 const HEIGHT = 150;
-const [LEFT, RIGHT, TOP, BOTTOM] = [50, 6, 8, 22];
+const LEFT = 50;
+const RIGHT = 6;
+const TOP = 8;
+const BOTTOM = 22;
 
 /** The next of 1, 2, 4, 6, 8 times a power of ten, which all halve neatly. */
 function roundUp(value: number): number {

@@ -57,8 +57,9 @@ export async function joinLane(store: Store, joiner: Joiner): Promise<Membership
     const unused = lane ? ' That lane exists, so --match is not used.' : '';
     return stay(`It is in lane ${existing.metadata.name}${enabled ? '' : ', which is off'}.${unused}`);
   }
-  if (!lane)
+  if (!lane) {
     return stay(`It will get no requests until a lane has the tag ${tag}; --match 'canary: ${tag}' makes one.`);
+  }
 
   const writer = storeWriter(store);
   if (!existing) await writer.save(lane, undefined);

@@ -28,7 +28,8 @@ export function chancesOf(entry: Entry, request: LaneRequest, claimed: string | 
   for (let turn = 0; turn < last.drawn; turn++) {
     const { decision } = decide(turn, 0);
     if (decision?.rule === last.decision?.rule) break;
-    let [low, high] = [0, 1];
+    let low = 0;
+    let high = 1;
     while (high - low > 1e-9) {
       const middle = (low + high) / 2;
       if (decide(turn, middle).decision?.rule === decision?.rule) low = middle;

@@ -42,12 +42,13 @@ function arrivalWithoutRoutes(
   const named = service === undefined ? catalog.resolve(request.authority) : undefined;
   if (named) {
     const { sidecar, byTag } = named.lanes;
-    if (sidecar)
+    if (sidecar) {
       return {
         upstream: named,
         entry: sidecar,
         how: `It goes straight to ${named.service}, whose sidecar is an entry.`,
       };
+    }
     // Between services nothing is matched again: a call keeps the lane that it carries.
     return {
       upstream: named,
@@ -61,8 +62,9 @@ function arrivalWithoutRoutes(
     throw new UserError(`there is no service "${service}" in namespace ${namespace}${didYouMean(service, listed)}`);
   }
   if (service === undefined && groups.length !== 1) {
-    if (groups.length === 0)
+    if (groups.length === 0) {
       throw new UserError(`there is no lane group in namespace ${namespace}, so every request is base`);
+    }
     throw new UserError(
       `the URL does not tell which service this is for; give --routes, or --service with one of ${listed.join(', ')}`,
     );
@@ -71,8 +73,9 @@ function arrivalWithoutRoutes(
   const upstream = catalog.resolve(name) ?? catalog.service(namespace, name);
   const { gateway, sidecar } = upstream.lanes;
   const guess = service === undefined ? ', taken to be the entry as the first service of its group' : '';
-  if (sidecar && gateway.rules.length === 0)
+  if (sidecar && gateway.rules.length === 0) {
     return { upstream, entry: sidecar, how: `It enters at the sidecar of ${name}${guess}.` };
+  }
   return { upstream, entry: gateway, how: `It enters through the gateway at ${name}${guess}.` };
 }
 
@@ -124,13 +127,14 @@ export async function explainRequest(
     group.metadata.namespace === namespace && mirror.namesIn(group).has(service.toLowerCase());
   const groups = mirror.groups.filter(reaches);
   const rules = [...chances.flatMap(({ decision }) => decision?.rule ?? []), ...entry.rules];
+  const certainty = chances.length === 1 ? ('yes' as const) : ('by chance' as const);
   const lanes = groups
     .flatMap((group) => mirror.lanesOf(group))
     .map((lane) => {
       const { name } = lane.metadata;
       const rule = rules.find((one) => one.lane.metadata.name === name);
       const isTaken = chances.some(({ decision }) => rule && decision?.rule === rule);
-      const taken = !isTaken ? ('no' as const) : chances.length === 1 ? ('yes' as const) : ('by chance' as const);
+      const taken = isTaken ? certainty : ('no' as const);
       const reason = rule && !arrival.pinned ? reasonFor(rule, request, chances) : whyNotTried(lane, mirror, arrival);
       const dropped = rule && claimed === tagOf(lane) && chances[0]?.decision?.by !== 'claim';
       return {

@@ -15,8 +15,9 @@ export function parseRequest(url: string, lines: readonly string[]): RequestHead
   const headers = new Headers();
   for (const line of lines.filter((one) => one.trim() !== '')) {
     const [, name, value] = /^([^:]+):(.*)$/s.exec(line.trim()) ?? [];
-    if (name === undefined || value === undefined)
+    if (name === undefined || value === undefined) {
       throw new UserError(`"${line}" is not a header such as "canary: gray"`);
+    }
     try {
       // On the wire, text is UTF-8.
       headers.append(name.trim(), Buffer.from(value.trim()).toString('latin1'));
@@ -24,6 +25,7 @@ export function parseRequest(url: string, lines: readonly string[]): RequestHead
       throw new UserError(messageOf(error));
     }
   }
-  const [authority, target] = [headers.get('host') ?? parsed.host, parsed.pathname + parsed.search];
+  const authority = headers.get('host') ?? parsed.host;
+  const target = parsed.pathname + parsed.search;
   return { method: 'GET', authority, target, headers, version: '1.1', proxyScheme: undefined, upgrade: undefined };
 }

@@ -22,7 +22,7 @@ export class AdminClient {
     const admin = sidecar?.admin ?? '';
     const address = parseAddress(admin);
     if (!address) throw new Error('it registered no admin address');
-    // Here that address would be some other process, or none.
+    // Another machine's loopback address would lead to some other process here, or to none.
     if (isLoopback(address.host) && !isThisMachine(host)) throw new Error('its admin port listens on loopback only');
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     const { statusCode, body } = await request(`http://${admin}/metrics`, { dispatcher: this.agent, signal });

@@ -38,8 +38,8 @@ export function samplesIn(group: LaneGroup, mirror: StoreMirror, { samples }: Pi
       .map(({ service, tag }) => `${names.get(service.toLowerCase()) ?? ''} ${tag}`),
   );
 
-  return samples.flatMap(({ source, direction, lane, tag, stats, ...target }): GroupSample | [] => {
-    const service = target.namespace === namespace ? names.get(target.service.toLowerCase()) : undefined;
+  return samples.flatMap(({ source, direction, lane, tag, stats, ...called }): GroupSample | [] => {
+    const service = called.namespace === namespace ? names.get(called.service.toLowerCase()) : undefined;
     if (service === undefined) return [];
     if (direction === 'inbound') return { service, lane, tag, stats, side: 'served', inTotal: true };
 

@@ -45,6 +45,9 @@ export class RequestStats {
 /** The stats under `key`, made if there is none yet. */
 export function statsAt<Key>(statsByKey: Map<Key, RequestStats>, key: Key): RequestStats {
   let stats = statsByKey.get(key);
-  if (!stats) statsByKey.set(key, (stats = new RequestStats()));
+  if (!stats) {
+    stats = new RequestStats();
+    statsByKey.set(key, stats);
+  }
   return stats;
 }

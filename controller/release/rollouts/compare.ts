@@ -20,22 +20,20 @@ export function compare(service: string, lane: Counts, base: Counts, rollout: Ro
   const comparable = lane.requests > 0 && base.requests > 0;
 
   const tolerance = rollout.errorTolerance / 100;
-  const [laneErrors, baseErrors] = [errorRate(lane, risk), errorRate(base, risk)];
+  const laneErrors = errorRate(lane, risk);
+  const baseErrors = errorRate(base, risk);
   const moreErrors = comparable && laneErrors.estimate - baseErrors.estimate > tolerance / 2;
-  const errors =
-    moreErrors && laneErrors.low > baseErrors.high
-      ? 'worse'
-      : laneErrors.high - baseErrors.low < tolerance
-        ? 'fine'
-        : moreErrors
-          ? 'suspect'
-          : 'unsure';
+  let errors: Comparison['verdict'] = moreErrors ? 'suspect' : 'unsure';
+  if (moreErrors && laneErrors.low > baseErrors.high) errors = 'worse';
+  else if (laneErrors.high - baseErrors.low < tolerance) errors = 'fine';
 
-  const [laneTime, baseTime] = [meanLatency(lane, risk), meanLatency(base, risk)];
+  const laneTime = meanLatency(lane, risk);
+  const baseTime = meanLatency(base, risk);
   const allowed = Math.max((baseTime.estimate * rollout.latencyTolerance) / 100, LATENCY_ALLOWANCE_SECONDS);
   const slower = comparable && laneTime.estimate > baseTime.estimate + allowed;
-  const measured = Number.isFinite(laneTime.high + baseTime.high);
-  const latency = slower ? (laneTime.low > baseTime.high ? 'worse' : 'suspect') : measured ? 'fine' : 'unsure';
+  const bounded = Number.isFinite(laneTime.high + baseTime.high);
+  let latency: Comparison['verdict'] = bounded ? 'fine' : 'unsure';
+  if (slower) latency = laneTime.low > baseTime.high ? 'worse' : 'suspect';
 
   return [
     {
@@ -51,6 +49,7 @@ export function describeRegression({ service, measure, lane, base, laneRequests,
   const rounded = (value: number) => Number(value.toPrecision(3)).toLocaleString('en');
   const shown = (value: number) => (measure === 'errors' ? `${rounded(value * 100)}%` : `${rounded(value * 1000)} ms`);
   const what = measure === 'errors' ? 'errors' : 'mean latency';
-  const [ours, theirs] = [laneRequests.toLocaleString('en'), baseRequests.toLocaleString('en')];
+  const ours = laneRequests.toLocaleString('en');
+  const theirs = baseRequests.toLocaleString('en');
   return `service ${service} had ${shown(lane)} ${what} in ${ours} requests, against ${shown(base)} in ${theirs} on base`;
 }

@@ -211,3 +211,32 @@ test('mistakes in spec.rollout are named', () => {
     { reason: 'RatiosOver100', path: ['spec', 'rollout', 'steps', 2, 'ratio'] },
   ]);
 });
+
+test('with the Services unreadable a rollout passes no step, and is still guarded', async () => {
+  const world = await started();
+  world.mirror.unreadable('services', 'it is too new');
+  await world.rounds(20);
+  expect(world.state).toMatchObject({ step: 0, holding: true, message: 'Holding: it is too new' });
+  world.errors['c gray'] = 0.5;
+  expect((await world.until(isOver)).phase).toBe('RolledBack');
+});
+
+test('with the rollouts unreadable the engine writes nothing, and counts none of that time', async () => {
+  const world = await started();
+  const { writes } = world;
+  world.mirror.unreadable('rollouts', 'it is too new');
+  await world.rounds(20);
+  expect(world.writes).toBe(writes);
+  world.mirror.document('rollouts', world.mirror.documents.rollouts);
+  await world.rounds(2);
+  expect(world.state.step).toBe(0);
+});
+
+test('with the resources unreadable, a lane as it was last read does not replace the state of a later version', async () => {
+  const world = await started();
+  const later = { ...world.state, revision: 'v2', phase: 'RolledBack' };
+  world.mirror.unreadable('resources', 'it is too new');
+  world.mirror.document('rollouts', [later]);
+  await world.rounds(2);
+  expect(world.mirror.rollouts).toEqual([later]);
+});

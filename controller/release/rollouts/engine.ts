@@ -70,7 +70,7 @@ export class RolloutEngine {
     }
   }
 
-  /** For a round that this engine sits out. What it had seen would have a hole in it, so it is dropped. */
+  /** Call it in place of `onRound` for a round that this engine skips. It drops its evidence, which would have a gap. */
   rest(): void {
     this.watches.clear();
     this.latest.clear();
@@ -105,7 +105,7 @@ export class RolloutEngine {
     else log.info('a rollout moved', fields);
   }
 
-  /** One engine reports. Another takes over when that one falls silent, or lacks metrics that the other has. */
+  /** One engine writes progress. This one takes over when that engine stops writing, or holds while this one need not. */
   private reportIsDue(stored: RolloutState, next: RolloutState): boolean {
     const ageMs = next.updatedAt - stored.updatedAt;
     const anotherReports = !!stored.reporter && stored.reporter !== this.id;

@@ -34,8 +34,9 @@ export class Evidence {
     for (const { service, side, lane, tag, stats, caller } of samples) {
       if (lane === BASE) statsAt(this.base, `${side} ${service}`).add(stats);
       if (lane !== this.tag) continue;
-      if (caller)
+      if (caller) {
         this.callees.set(caller.service, (this.callees.get(caller.service) ?? new Set<string>()).add(service));
+      }
       // What base served in the new version's place says nothing of the new version, and would water its errors down.
       if (tag !== BASE || !this.tagged.has(service)) statsAt(this.lane, `${side} ${service}`).add(stats);
     }
@@ -63,8 +64,9 @@ export class Evidence {
     });
 
     const comparisons = judged.flatMap(({ all }) => all);
-    if (comparisons.some(({ verdict }) => verdict === 'worse'))
+    if (comparisons.some(({ verdict }) => verdict === 'worse')) {
       return { kind: 'worse', regressions: this.blame(comparisons) };
+    }
 
     const busiest = Math.max(...judged.map(({ laneRequests }) => laneRequests));
     if (busiest === 0) return { kind: 'unsure', laneRequests: 0, baseRequests: 0 };

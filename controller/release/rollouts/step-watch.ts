@@ -15,7 +15,9 @@ const LONGEST_ROUND_MS = 120_000;
 
 /** The most that the chance of rolling back an equal version may be, over a whole rollout. */
 const FALSE_ALARM_RISK = 0.01;
-/** After an hour of success, a collapse would take long to show in the step's sums. So each minute is judged alone too. */
+/**
+ * After an hour of success, a collapse would take long to show in the step's sums. So each minute is judged alone too.
+ */
 const WINDOW_MS = 60_000;
 /** A minute alone condemns only errors this many times as bad, so that a passing blip does not. */
 const COLLAPSE = 10;

@@ -51,7 +51,9 @@ class DirStore implements Store {
     const renew = () =>
       this.files.ensure(file, instance).catch((error: unknown) => log.warn('cannot register yet', { error }));
     let writing = renew();
-    const timer = setInterval(() => void (writing = writing.then(renew)), RENEW_MS).unref();
+    const timer = setInterval(() => {
+      writing = writing.then(renew);
+    }, RENEW_MS).unref();
     const deregister = async () => {
       this.cleanups.delete(deregister);
       clearInterval(timer);

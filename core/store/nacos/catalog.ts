@@ -45,7 +45,7 @@ export async function existingServices(session: Session, options: NacosOptions, 
   const names = new Set(listed.map(({ service }) => service.toLowerCase()));
   const isFollowed = ({ name }: ServiceName) =>
     isHostName(name) && (options.apps === 'all' || names.has(name.toLowerCase()));
-  // Listed first, so that the sidecar of an application found now is found now too.
+  // Applications are listed before sidecars, so that no application is found without its sidecar.
   const applications = options.apps === 'none' ? [] : await listGroup(session, options.appGroup);
   return [...(await listGroup(session, options.group)), ...applications.filter(isFollowed)];
 }

@@ -40,7 +40,7 @@ export async function updateDocument<Name extends DocumentName>(
     try {
       await session.writeConfig(dataId, content, before);
     } catch (error) {
-      // Servers word a lost race in many ways, but all have new content after one.
+      // Servers word a failed compare-and-swap in many ways, so new content is what shows that another writer won.
       const mayBeRace = error instanceof Refusal && !error.isAboutLogin && attempt < MAX_ATTEMPTS;
       if (mayBeRace && (await movesOnFrom(before, VISIBLE_MS / 3))) continue;
       throw error;
@@ -70,7 +70,7 @@ export class DocumentWatch {
         session.signal.throwIfAborted();
         const news = due.filter((name, index) => this.accept(name, texts[index], Date.now() > settled));
         resolve();
-        // The server said that something changed, and then did not show it.
+        // The server announced a change but answered with the old content, so wait before asking again.
         if (news.length < due.length && due !== documentNames) await pause(MISSING_MS, session.signal);
         const changed = await session.changedConfigs(this.known);
         due = documentNames.filter((name) => changed.includes(dataIdOf(name)));

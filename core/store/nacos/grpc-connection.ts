@@ -9,7 +9,7 @@ import { decodePayload, encodePayload } from './payload.js';
 import type { Payload } from './payload.js';
 import { pause, Refusal } from './session.js';
 
-// Required, because importing a CommonJS package makes Node parse it a second time to find its exports.
+// Loaded with `require`, because importing a CommonJS package makes Node parse it a second time to find its exports.
 const grpc = createRequire(import.meta.url)('@grpc/grpc-js') as typeof Grpc;
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -28,7 +28,7 @@ interface Answer {
 export class GrpcConnection {
   stalledAt = 0;
   private readonly client: Grpc.Client;
-  private readonly target: string;
+  private readonly address: string;
   private readonly clientIp = ownAddress();
   private lastAnswer = 0;
   private lastId = 0;
@@ -42,8 +42,8 @@ export class GrpcConnection {
     const credentials = options.tls.grpc
       ? grpc.credentials.createSsl(ca, key, cert)
       : grpc.credentials.createInsecure();
-    this.target = formatAddress({ host: server.host, port: server.port + options.grpcOffset });
-    this.client = new grpc.Client(`dns:${this.target}`, credentials, {
+    this.address = formatAddress({ host: server.host, port: server.port + options.grpcOffset });
+    this.client = new grpc.Client(`dns:${this.address}`, credentials, {
       // Nacos knows a client by its connection, so none may be shared.
       'grpc.use_local_subchannel_pool': 1,
       'grpc.enable_http_proxy': 0,
@@ -63,13 +63,14 @@ export class GrpcConnection {
     const stream = this.client.makeBidiStreamRequest('/BiRequestStream/requestBiStream', encodePayload, decodePayload);
     life.signal.addEventListener('abort', () => stream.cancel());
     stream.on('error', (error: Grpc.ServiceError) => life.abort(this.explain(error)));
-    stream.on('end', () => life.abort(new Error(`${this.target} closed the connection`)));
+    stream.on('end', () => life.abort(new Error(`${this.address} closed the connection`)));
     stream.on('data', (push: Payload) => {
       const { requestId } = push.body as { requestId?: string | null };
       if (life.signal.aborted || !push.type.endsWith('Request')) return;
-      if (requestId)
+      if (requestId) {
         stream.write({ type: push.type.replace(/Request$/, 'Response'), body: { resultCode: 200, requestId } });
-      if (push.type === 'ConnectResetRequest') life.abort(new Error(`${this.target} asked for a new connection`));
+      }
+      if (push.type === 'ConnectResetRequest') life.abort(new Error(`${this.address} asked for a new connection`));
       else onPush(push);
     });
     // Naming calls need this label, and config calls work under it too, so one connection serves both.
@@ -80,8 +81,9 @@ export class GrpcConnection {
     // Not every server acknowledges the set-up, but all refuse calls until it is done.
     const deadline = Date.now() + CONNECT_TIMEOUT_MS;
     for (let wait = 2; (await this.send('HealthCheckRequest', {})).errorCode === NOT_REGISTERED; wait *= 2) {
-      if (Date.now() > deadline || !(await pause(wait, life.signal)))
-        throw new Error(`${this.target} did not accept the connection`);
+      if (Date.now() > deadline || !(await pause(wait, life.signal))) {
+        throw new Error(`${this.address} did not accept the connection`);
+      }
     }
     this.checkHealth().catch((error: unknown) => life.abort(error));
   }
@@ -134,7 +136,7 @@ export class GrpcConnection {
 
   private explain({ code, details }: Grpc.ServiceError): Error {
     const cause = /Last error: (?:Error: )?(.*?)\.? Resolution note/s.exec(details)?.[1] ?? details;
-    return new Error(`${this.target} over gRPC: ${code === grpc.status.DEADLINE_EXCEEDED ? 'no answer' : cause}`);
+    return new Error(`${this.address} over gRPC: ${code === grpc.status.DEADLINE_EXCEEDED ? 'no answer' : cause}`);
   }
 }
 

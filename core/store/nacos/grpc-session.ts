@@ -119,7 +119,10 @@ class GrpcSession implements Session {
 
   async changedConfigs(known: Map<string, string>): Promise<string[]> {
     let wake!: () => void;
-    const pushed = new Promise<void>((resolve) => this.configWaiters.add((wake = resolve)));
+    const pushed = new Promise<void>((resolve) => {
+      wake = resolve;
+    });
+    this.configWaiters.add(wake);
     const timer = setTimeout(wake, LISTEN_AGAIN_MS);
     try {
       const configListenContexts = [...known].map(([dataId, md5]) => ({ ...this.config(dataId), md5 }));

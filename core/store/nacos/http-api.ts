@@ -92,7 +92,8 @@ export class HttpApi {
       },
     );
     const login = { token, since, until: Infinity };
-    return (this.login = login);
+    this.login = login;
+    return login;
   }
 
   private async logIn(form: { username: string; password: string }) {
@@ -101,7 +102,7 @@ export class HttpApi {
       answer = await this.send({ method: 'POST', path, form });
       if (![404, 405, 410, 501].includes(answer.status)) break;
     }
-    // Nothing of the answer is quoted: a proxy's error page could hold the form.
+    // The answer is not quoted, because a proxy's error page could repeat the password.
     const accessToken = answer.status === 200 ? /"accessToken"\s*:\s*"([^"]+)"/.exec(answer.text)?.[1] : undefined;
     if (accessToken) return { accessToken, tokenTtl: Number(/"tokenTtl"\s*:\s*(\d+)/.exec(answer.text)?.[1] ?? 600) };
     const advice = 'check the username and password';
@@ -138,7 +139,8 @@ export class HttpApi {
         let text = '';
         response.setEncoding('utf8').on('error', fail);
         response.on('data', (chunk: string) => {
-          if ((text += chunk).length > MAX_ANSWER_BYTES) fail('the answer is too large');
+          text += chunk;
+          if (text.length > MAX_ANSWER_BYTES) fail('the answer is too large');
         });
         response.on('end', () => resolve({ status: response.statusCode ?? 0, text }));
       });

@@ -160,7 +160,8 @@ class HttpSession implements Session {
           if (UNKNOWN_INSTANCE.test(answer)) await this.registerHost(service, host);
         }),
       );
-      await (this.beating = Promise.allSettled(beats));
+      this.beating = Promise.allSettled(beats);
+      await this.beating;
     }
   }
 
@@ -210,7 +211,7 @@ class HttpSession implements Session {
     try {
       return await this.http.call(request);
     } catch (error) {
-      // A load balancer answers for a server that is down.
+      // These answers come from a load balancer whose server is down.
       if (!(error instanceof Refusal) || [502, 503, 504].includes(error.code)) this.life.abort(error);
       throw error;
     }

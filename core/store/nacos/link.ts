@@ -58,7 +58,8 @@ export class Link {
       const failures: string[] = [];
       while (!this.session && !closed() && failures.length < servers.length) {
         const server = servers[turn++ % servers.length]!;
-        const life = (this.life = lifetime());
+        const life = lifetime();
+        this.life = life;
         try {
           const { openSession } = await (this.options.protocol === 'grpc'
             ? import('./grpc-session.js')

@@ -106,7 +106,7 @@ class NacosStore implements Store {
     const lock = noticeBoard(this.options, `writing-${name}`);
     const write = (session: Session) =>
       withWriteLock(session, lock, () => updateDocument(session, name, watchedChange));
-    // In turn, because a connection holds one claim to a lock.
+    // This process writes one update at a time, because a connection can hold only one claim to a lock.
     const written = this.writing.then(() => this.explained(write, callersErrors));
     this.writing = written.catch(() => undefined);
     return written;

@@ -53,7 +53,7 @@ export class Registrations {
   }
 
   private send(service: Service): Promise<void> {
-    return (service.queue = service.queue.then(async () => {
+    service.queue = service.queue.then(async () => {
       clearTimeout(service.retry);
       const { session } = this.link;
       if (!session) return;
@@ -62,12 +62,14 @@ export class Registrations {
         service.complaint = undefined;
       } catch (error) {
         if (session.signal.aborted) return;
-        if (messageOf(error) !== service.complaint)
+        if (messageOf(error) !== service.complaint) {
           log.warn('cannot register yet', { service: service.name.name, error });
+        }
         service.complaint = messageOf(error);
         service.retry = setTimeout(() => void this.send(service), RETRY_MS).unref();
       }
-    }));
+    });
+    return service.queue;
   }
 
   private async reconcile(service: Service, session: Session): Promise<void> {
@@ -83,8 +85,9 @@ export class Registrations {
     if (service.name.group === this.meshGroup && hosts.length > 0) {
       for (const listed of await session.query(service.name)) {
         const own = byAddress.get(addressOf(listed));
-        if (own?.clusterName === listed.clusterName && hasStaleMetadata(listed))
+        if (own?.clusterName === listed.clusterName && hasStaleMetadata(listed)) {
           await session.overwrite(service.name, own);
+        }
       }
     }
     service.sent = hosts;

@@ -111,7 +111,8 @@ export class ServiceView {
     this.first = false;
 
     return [...touched].flatMap((key) => {
-      const [before = [], instances] = [this.reported.get(key), this.instancesOf(key)];
+      const before = this.reported.get(key) ?? [];
+      const instances = this.instancesOf(key);
       if (isDeepStrictEqual(before, instances)) return [];
       if (instances.length > 0) this.reported.set(key, instances);
       else this.reported.delete(key);
@@ -142,7 +143,7 @@ export class ServiceView {
         if (instance.healthy) this.selfRegistering.add(address);
         return { ...instance, ...stateOf(instance, own) };
       }
-      // Nacos leaves a disabled instance out, so this is how taking the application offline in its console looks.
+      // Nacos does not list a disabled instance, so an application that an operator took offline looks like this.
       return addresses.some((address) => this.selfRegistering.has(address))
         ? { ...instance, healthy: false }
         : instance;
@@ -155,8 +156,9 @@ export class ServiceView {
       const memory = source.memory.get(address) ?? { since: this.first ? -Infinity : Date.now() };
       source.memory.set(address, memory);
       const present = this.memberAt(address, false)?.instance;
-      // A sidecar that left first still tells the tag, unless the application tells it too.
-      const sidecar = (memory.sidecar = present ?? (declared ? undefined : memory.sidecar));
+      // If the sidecar left before its application, its last tag still applies, unless the application declares one.
+      const sidecar = present ?? (declared ? undefined : memory.sidecar);
+      memory.sidecar = sidecar;
       if (sidecar) {
         homes.add(sidecar.namespace);
         const { host, port, weight, healthy, service } = instance;
