@@ -119,7 +119,7 @@ export class Gateway {
     return gateway;
   }
 
-  /** Call it again whenever the plugins change: each route asks for its stages anew at its next request. */
+  /** Each route asks for its plugin stages at its next request. */
   usePlugins(pluginsFor: PluginsFor): void {
     this.runtime.pluginsFor = pluginsFor;
     for (const route of this.routes.all) route.handler = undefined;

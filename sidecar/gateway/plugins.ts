@@ -1,10 +1,9 @@
 import type { Plugin } from '../../core/lanes/resources.js';
 import type { Manifest } from '../../core/manifests/manifest.js';
 import type { DataPlane } from '../data-plane/data-plane.js';
-import type { PluginsFor, PluginStages } from './request-path.js';
+import type { PluginsFor } from './request-path.js';
 import type { Objects } from './sources/objects.js';
-import { fail } from '../proxy/failure.js';
-import type { RouteName, Stage } from '../routing/flow.js';
+import { whenKnown } from './stages/when-known.js';
 import type { Declared } from '../plugins/runtime/host.js';
 
 interface Gateway {
@@ -26,30 +25,23 @@ export function attachPlugins(gateway: Gateway, namespace: string): void {
   /** Set while Plugins from files are being built. */
   let building: Promise<void> | undefined;
 
-  // The table is asked at each stage, because a request may wait in between while its plugins are replaced.
-  const stages = (route: RouteName): Required<PluginStages> => ({
+  // Every route asks the table at each stage, because a request may wait in between while lanes and plugins change.
+  gateway.usePlugins((route) => ({
     beforeRouting: (next) => (flow) => {
-      plugins.table?.forRoute(route)?.beforeRouting(flow);
-      next(flow);
+      const goOn = () => {
+        plugins.table?.forRoute(route)?.beforeRouting(flow);
+        next(flow);
+      };
+      // A file can bring a route together with the plugin that protects it, and the route is ready first.
+      if (building) whenKnown(flow, building, goOn);
+      else goOn();
     },
     beforeUpstream: (next) => (flow) => {
       const chain = plugins.table?.forRoute(route);
       if (chain) chain.run(flow, next);
       else next(flow);
     },
-  });
-  const settled: PluginsFor = (route) => (plugins.table?.forRoute(route) ? stages(route) : {});
-
-  // A file can bring a route together with the plugin that protects it, and the route is ready first.
-  const waiting: PluginsFor = (route) => {
-    const { beforeRouting, beforeUpstream } = stages(route);
-    const whenBuilt: Stage = (next) => (flow) => {
-      Promise.resolve(building)
-        .then(() => beforeRouting(next)(flow))
-        .catch((error: unknown) => fail(flow.exchange, error));
-    };
-    return { beforeRouting: whenBuilt, beforeUpstream };
-  };
+  }));
 
   const read = async (manifests: Manifest[], before: Promise<Declared[]>) =>
     (await import('../plugins/runtime/file-plugins.js')).filePlugins(manifests, namespace, await before);
@@ -59,19 +51,15 @@ export function attachPlugins(gateway: Gateway, namespace: string): void {
     takes: isForGateway,
     fromFiles: () => fromFiles,
     secret: (owner, name, key) => objects.secret(owner, name)?.get(key)?.toString(),
-    use: () => gateway.usePlugins(building ? waiting : settled),
   });
   objects.onChange((kinds) => {
     if (kinds.has('Plugin')) {
       fromFiles = read(objects.pluginManifests, fromFiles);
       configuration.rebuildPlugins();
       const built = configuration.settled().then(() => {
-        if (building !== built) return;
-        building = undefined;
-        gateway.usePlugins(settled);
+        if (building === built) building = undefined;
       });
       building = built;
-      gateway.usePlugins(waiting);
     } else if (kinds.has('Secret')) {
       configuration.rebuildPlugins();
     }

@@ -1,6 +1,7 @@
 // The way of a request through the gateway, top to bottom. A stage that is not configured is not in the chain.
 import { hostOf, pathOf } from '../../core/request-values.js';
 import { Failure } from '../proxy/failure.js';
+import { joinStages } from '../routing/flow.js';
 import type { Handler, RouteName, Stage } from '../routing/flow.js';
 import type { Backend } from './routes/backend.js';
 import { chooseBackend, chooseCanary, soleBackend } from './routes/choose.js';
@@ -46,11 +47,6 @@ export interface Runtime {
   pluginsFor: PluginsFor;
 }
 
-type Stages = (Stage | (Stage | undefined)[] | undefined)[];
-
-const join = (stages: Stages, last: Handler) =>
-  stages.flat().reduceRight<Handler>((next, stage) => stage?.(next) ?? next, last);
-
 const refuseTunnels: Stage = (next) => (flow) => {
   if (flow.exchange.request.method === 'CONNECT') throw new Failure(501, 'connect', 'the gateway opens no tunnels');
   next(flow);
@@ -58,7 +54,7 @@ const refuseTunnels: Stage = (next) => (flow) => {
 
 /** From a listener to the choice of a route. */
 export function requestPath(routes: RouteTable, listener: string, runtime: Runtime): Handler {
-  return join([refuseTunnels, markForwarded(runtime.forwarded)], (flow) => {
+  return joinStages([refuseTunnels, markForwarded(runtime.forwarded)], (flow) => {
     const { request } = flow.exchange;
     const route = routes.find(request, listener);
     const appRoot = (route?.host ?? routes.hostFor(hostOf(request.authority), listener))?.appRoot;
@@ -78,7 +74,7 @@ export function requestPath(routes: RouteTable, listener: string, runtime: Runti
 function routePath(route: Route, { certificates, counters, pluginsFor }: Runtime): Handler {
   const { host, stages } = route;
   const plugins = pluginsFor(route.name);
-  return join(
+  return joinStages(
     [
       certificates && checkHandshake(host),
       stages.responseHeaders && editResponseHeaders(stages.responseHeaders),
@@ -111,7 +107,7 @@ function canaryPath(route: Route, plugins: PluginStages): Handler {
   for (const canary of route.canaries) {
     const { stages } = canary;
     const access = [stages.addresses && checkAddress(stages.addresses), signIn(stages)];
-    handlers.set(canary, join(access, splitPath(canary, plugins)));
+    handlers.set(canary, joinStages(access, splitPath(canary, plugins)));
   }
   return (flow) => {
     const canary = chooseCanary(route, flow.exchange.request, Math.random);
@@ -135,7 +131,7 @@ function splitPath(split: Split, plugins: PluginStages): Handler {
 /** From the choice of a backend on. */
 function backendPath(backend: Backend, plugins: PluginStages): Handler {
   const { stages } = backend;
-  return join(
+  return joinStages(
     [
       // Lane rules see the path and Host that the client asked for.
       chooseLane({ backend, lane: stages.lane }),

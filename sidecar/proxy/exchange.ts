@@ -68,11 +68,6 @@ export abstract class Exchange implements ResponseSink {
   /** Ends the exchange with no answer, because the client has left. */
   abstract drop(): void;
 
-  /** Fails the exchange with no answer: the client finds its connection or stream broken. */
-  hangUp(): void {
-    this.abort();
-  }
-
   /** For the connection that carries the exchange. */
   settle(outcome: Outcome): void {
     if (this.outcome) return;

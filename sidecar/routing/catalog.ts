@@ -121,7 +121,8 @@ export class Catalog implements StoreListener {
 
   private specOf({ namespace, service, names, instances }: ServiceDescription): ServiceUpstreamSpec {
     const lanes = this.lanes.forService(namespace, names);
-    return { namespace, service, lanes, endpoints: servingInstances(instances).map(endpointOf) };
+    const endpoints = servingInstances(instances).map(endpointOf);
+    return { namespace, service, lanes, endpoints, newPluginRevision: this.configuration.pluginRevisions.recent };
   }
 
   private upstreamFor(ref: ServiceRef): ServiceUpstream {

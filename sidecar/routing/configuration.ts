@@ -5,6 +5,7 @@ import type { Lane, Resource } from '../../core/lanes/resources.js';
 import { resourcesInForce, revisionOf } from '../../core/lanes/rollout-state.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import { log } from '../../core/log.js';
+import { PluginRevisions } from './plugin-revisions.js';
 
 /** The resources that a proxy acts on at one moment. It never changes: new resources make a new snapshot. */
 export interface Snapshot {
@@ -41,6 +42,7 @@ export class Configuration {
   /** The latest resources that the store has delivered. They are ahead of `live` while plugins are built. */
   wanted: readonly Resource[] = [];
   plugins: PluginBuilder | undefined;
+  readonly pluginRevisions = new PluginRevisions();
 
   private written: readonly Resource[] = [];
   /** Undefined while they have never been read. */
@@ -58,7 +60,8 @@ export class Configuration {
   }
 
   setResources(resources: readonly Resource[]): void {
-    this.written = resources.filter(isWhole);
+    this.written = resources.filter(isUsable);
+    this.pluginRevisions.hear(this.written);
     this.update();
   }
 
@@ -151,6 +154,7 @@ export class Configuration {
         log.error('ignoring a resource in the store', { resource: resource.metadata, error });
       });
     }
+    if (revision !== this.live.revision) this.pluginRevisions.goLive(resources);
     this.live = { resources, lanes, revision };
     build?.commit();
     for (const listener of this.listeners) listener();
@@ -158,10 +162,20 @@ export class Configuration {
 }
 
 /** Other programs can write to the store too. One bad item of theirs must not hold up the rest. */
-function isWhole({ kind, metadata, spec }: Partial<Resource>): boolean {
-  if (metadata && spec) return true;
-  log.error('ignoring a resource in the store', { kind, resource: metadata, error: 'it lacks metadata or spec' });
-  return false;
+function isUsable(resource: Partial<Resource>): boolean {
+  const error = faultIn(resource);
+  if (error) log.error('ignoring a resource in the store', { resource: resource.metadata, error });
+  return !error;
+}
+
+/** Only what is read before a resource is compiled or built. Those steps report its other faults. */
+function faultIn(resource: Partial<Resource>): string | undefined {
+  if (!resource.metadata || !resource.spec) return 'it lacks metadata or spec';
+  if (resource.kind !== 'Plugin') return undefined;
+  const { services, ingresses, hosts, lanes } = resource.spec.targets ?? {};
+  const isNames = (list: unknown) => Array.isArray(list) && list.every((name) => typeof name === 'string');
+  const given = [services, ingresses, hosts, lanes].filter((list) => list !== undefined);
+  return given.every(isNames) ? undefined : 'its targets are not lists of names';
 }
 
 function disabling(resources: readonly Resource[], isOff: (lane: Lane) => boolean): Resource[] {

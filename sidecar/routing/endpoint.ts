@@ -39,7 +39,9 @@ export class Endpoint {
 
   /** `unreachable` lets a lane fall back to base. `failing` never does, since that would hide a bad release. */
   private state: 'healthy' | 'failing' | 'unreachable' = 'healthy';
+  /** Failures in a row before or at a response's head, and after it. They are apart because a stream may end long after. */
   private failures = 0;
+  private lateFailures = 0;
   private ejectionMs = 0;
   private lastEjection = 0;
   private ejectedUntil = 0;
@@ -82,17 +84,13 @@ export class Endpoint {
     if (this.state === 'unreachable' && !this.ejected) this.ejectedUntil = performance.now() + FIRST_EJECTION_MS;
   }
 
-  /** A response has begun, so the instance can be reached. Whether it is sound shows when the response ends. */
-  answered(): void {
-    this.silence?.heard();
-    if (this.state === 'unreachable') this.restore();
-  }
-
-  /** Outlier detection: takes in what one attempt showed of the instance. */
+  /** Outlier detection: takes in what an attempt showed, up to the head of its response. */
   record(health: Verdict['health']): void {
     if (health === 'sound') {
       this.failures = 0;
-      if (this.state !== 'healthy') this.restore();
+      // An instance that was ejected for how its responses end has to end one well.
+      if (this.lateFailures < FAILURES_TO_EJECT) this.restore();
+      else if (this.state === 'unreachable') this.state = 'failing';
     } else if (health === 'failing') {
       this.failures++;
       if (this.failures >= FAILURES_TO_EJECT) this.eject('failing');
@@ -102,7 +100,19 @@ export class Endpoint {
     }
   }
 
+  /** A response that began well can still break off, and gRPC's status comes last. */
+  recordEnd(health: Verdict['health']): void {
+    if (health === 'sound') {
+      if (this.lateFailures >= FAILURES_TO_EJECT && this.state === 'failing') this.restore();
+      this.lateFailures = 0;
+    } else {
+      this.lateFailures++;
+      if (this.lateFailures >= FAILURES_TO_EJECT && !this.unreachable) this.eject('failing');
+    }
+  }
+
   private restore(): void {
+    if (this.state === 'healthy') return;
     this.state = 'healthy';
     this.ejectionMs = 0;
     log.info('an ejected instance is back', { instance: this.address });

@@ -4,6 +4,7 @@ import type { Exchange } from '../proxy/exchange.js';
 import type { Headers } from '../proxy/headers.js';
 import type { ResponseHead } from '../proxy/message.js';
 import type { Endpoint } from './endpoint.js';
+import type { Hop } from './hop.js';
 
 /**
  * - `inbound`: to this sidecar's application.
@@ -64,8 +65,8 @@ export class Flow {
   /** Whether base served it because its lane had no instance that could. */
   fellBack = false;
   attempts = 0;
-  /** The hop header that an inbound request came with. */
-  hop: string | undefined = undefined;
+  /** What the calling proxy said about an inbound request. */
+  hop: Hop | undefined = undefined;
   /** More fields for its entry in the access log. */
   logFields: Record<string, unknown> | undefined = undefined;
   /** Its server span, when the request is sampled. It takes attributes until the exchange's `onDone` observers have run. */
@@ -122,8 +123,8 @@ export type Handler = (flow: Flow) => void;
 export type Stage = (next: Handler) => Handler;
 
 /** Puts `stages` in front of `last`, so that a request meets them in order. Those that are undefined are left out. */
-export function joinStages(stages: readonly (Stage | undefined)[], last: Handler): Handler {
-  return stages.reduceRight<Handler>((next, stage) => (stage ? stage(next) : next), last);
+export function joinStages(stages: readonly (Stage | (Stage | undefined)[] | undefined)[], last: Handler): Handler {
+  return stages.flat().reduceRight<Handler>((next, stage) => (stage ? stage(next) : next), last);
 }
 
 /** Sees each request before it is routed, and usually waits for `exchange.onDone`. */

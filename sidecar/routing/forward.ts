@@ -15,8 +15,8 @@ import type { AttemptLimits } from './deadlines.js';
 import type { Attempts, Upstream } from './upstream.js';
 import type { Endpoint } from './endpoint.js';
 import type { Flow } from './flow.js';
-import { HOP_HEADER, REFUSED_HEADER } from './hop.js';
-import { judgeError, judgeResponse, maySendAgain } from './verdict.js';
+import { BROKEN_HEADER, HOP_HEADER, REFUSED_HEADER, writeHop } from './hop.js';
+import { judgeError, judgeResponse, maySendAgain, mayReplay } from './verdict.js';
 import type { RetryPolicy, Verdict } from './verdict.js';
 
 export interface ForwardPolicy {
@@ -26,14 +26,11 @@ export interface ForwardPolicy {
   limits?: AttemptLimits;
   /** Takes the place of the usual rule for trying again. */
   retry?: RetryPolicy;
-  /**
-   * The client is a proxy that counts this request's replays, so none is made here. When the connection breaks under
-   * an idempotent request, the client's is broken too, and it decides as it would with no sidecar in between.
-   */
-  clientReplays?: boolean;
 }
 
 const DEFAULT_POLICY: ForwardPolicy = {};
+/** A dying process closes its connections a moment before its port. A replay sent in between would be spent on it. */
+const DYING_MS = 25;
 
 /** Sends a request to an instance, and to others for as long as that is safe, and streams the response back. */
 export function forward(flow: Flow, upstream: Upstream, policy = DEFAULT_POLICY): void {
@@ -50,9 +47,9 @@ class Forwarder implements Call, Receiver {
   private call: Call | undefined = undefined;
   private earlier: Attempts | undefined = undefined;
   private deadlines: Deadlines | undefined = undefined;
-  /** From the head of the response that the attempt under way has begun. The status is 0 until then. */
-  private status = 0;
-  private grpcStatus: string | undefined = undefined;
+  /** The status of the response under way, if its head showed no failure. Otherwise 0. */
+  private soundStatus = 0;
+  private replayTimer: NodeJS.Timeout | undefined = undefined;
   /** Why the last attempt that an application may have seen got no response. */
   private broken: CallError | undefined = undefined;
   private started = false;
@@ -74,14 +71,21 @@ class Forwarder implements Call, Receiver {
         this.giveUp(endpoint);
         return;
       }
-      if (endpoint.hop !== undefined) request.headers.setTrusted(HOP_HEADER, endpoint.hop);
-      else if (flow.attempts > 0) request.headers.delete(HOP_HEADER);
+      const replay = this.broken !== undefined || flow.hop?.replay === true;
+      if (endpoint.hop !== undefined) {
+        const pluginRevision = flow.lane === '' ? undefined : this.upstream.newPluginRevision?.();
+        writeHop(request.headers, endpoint.hop, replay, pluginRevision);
+      } else if (flow.attempts > 0) {
+        request.headers.delete(HOP_HEADER);
+      }
       flow.attempts++;
       flow.endpoint = endpoint;
       this.endpoint = endpoint;
       endpoint.begin();
       flow.watcher?.began(endpoint);
       const protocol = policy.protocol ?? (request.version === '2' ? 'http2' : 'http1');
+      // A request has one replay, which must not be lost to a pooled connection that is just closing.
+      if (replay && protocol === 'http1') endpoint.pool.retire();
       const body = policy.limits ? this.startDeadlines(policy.limits) : exchange.body;
       this.call = endpoint.pool.call(protocol, request, body, this);
       if (this.halfClosed) this.call.halfClose();
@@ -92,7 +96,8 @@ class Forwarder implements Call, Receiver {
 
   cancel(): void {
     this.call?.cancel();
-    this.recordResponse(undefined);
+    clearTimeout(this.replayTimer);
+    this.recordEnd(undefined);
     this.release();
   }
 
@@ -120,13 +125,19 @@ class Forwarder implements Call, Receiver {
       this.fail(new CallError('connect', 'its sidecar refused the request'));
       return;
     }
+    endpoint.silence?.heard();
+    const verdict = judgeResponse(head.status, this.grpcStatusIn(head.headers));
+    const listed = this.policy.retry?.statuses.has(head.status) === true;
+    const tryAnother = listed && this.maySendAgain(verdict, head.status);
+    if (head.status === 502 && !tryAnother && endpoint.hop !== undefined && head.headers.get(BROKEN_HEADER)) {
+      this.call?.cancel();
+      this.fail(new CallError('reset', "its sidecar's connection to the application broke"));
+      return;
+    }
     this.flow.watcher?.answered(head);
-    endpoint.answered();
-    // A response filter may change the head, so what the verdict needs is read first.
-    this.status = head.status;
-    this.grpcStatus = this.grpcStatusIn(head.headers);
-    const listed = this.policy.retry?.statuses.has(head.status);
-    if (listed && this.maySendAgain(judgeResponse(this.status, this.grpcStatus), head.status)) {
+    endpoint.record(verdict.health);
+    if (verdict.health === 'sound') this.soundStatus = head.status;
+    if (tryAnother) {
       this.cancel();
       this.history().seenBy.push(endpoint);
       this.broken = undefined;
@@ -160,7 +171,7 @@ class Forwarder implements Call, Receiver {
 
   end(trailers?: Headers): void {
     this.flow.watcher?.ended(trailers);
-    this.recordResponse(trailers);
+    this.recordEnd(trailers);
     this.release();
     try {
       this.flow.exchange.response.end(trailers);
@@ -174,7 +185,7 @@ class Forwarder implements Call, Receiver {
     this.endpoint = undefined;
     this.call = undefined;
     this.deadlines?.stop();
-    endpoint?.answered();
+    endpoint?.silence?.heard();
     endpoint?.record('sound');
     this.flow.watcher?.answered(head);
     upstream.once('close', () => endpoint && endpoint.active--);
@@ -187,7 +198,7 @@ class Forwarder implements Call, Receiver {
   }
 
   fail(error: CallError): void {
-    const { endpoint } = this;
+    const { endpoint, soundStatus } = this;
     const { exchange } = this.flow;
     this.release();
     if (!endpoint) return;
@@ -198,18 +209,10 @@ class Forwarder implements Call, Receiver {
       return;
     }
     const verdict = judgeError(error);
-    endpoint.record(verdict.health);
-    // The pool's other connections may be closed too, and a request has only one replay to spend.
-    if (verdict.resend === 'idempotent') endpoint.pool.retire();
+    if (soundStatus !== 0) endpoint.recordEnd(verdict.health);
+    else if (!this.started) endpoint.record(verdict.health);
 
-    if (this.policy.clientReplays && verdict.seen) {
-      this.leaveToClient(verdict, error);
-      return;
-    }
-    if (!this.maySendAgain(verdict, error.fault)) {
-      fail(exchange, failureFor(error));
-      return;
-    }
+    const again = this.maySendAgain(verdict, error.fault);
     const earlier = this.history();
     if (verdict.seen) {
       earlier.seenBy.push(endpoint);
@@ -218,19 +221,9 @@ class Forwarder implements Call, Receiver {
       earlier.refused.push(endpoint);
       earlier.cause = error.message;
     }
-    this.attempt();
-  }
-
-  private leaveToClient(verdict: Verdict, error: CallError): void {
-    const { exchange } = this.flow;
-    const failure = failureFor(error);
-    const clientMayReplay = verdict.resend !== 'none' && !this.started && isIdempotent(exchange.request.method);
-    if (clientMayReplay) {
-      exchange.failure = failure;
-      exchange.hangUp();
-    } else {
-      fail(exchange, failure);
-    }
+    if (!again) fail(exchange, this.failureAfter(error));
+    else if (verdict.seen && this.flow.hop) this.replayTimer = setTimeout(() => this.attempt(), DYING_MS);
+    else this.attempt();
   }
 
   /** No instance is left. If one has seen the request, the error is that instance's, and never says that none has. */
@@ -238,14 +231,28 @@ class Forwarder implements Call, Receiver {
     const { flow, broken } = this;
     flow.endpoint = this.earlier?.seenBy.at(-1);
     if (!flow.endpoint) flow.fellBack = false;
-    fail(flow.exchange, broken ? failureFor(broken) : noInstance);
+    fail(flow.exchange, broken ? this.failureAfter(broken) : noInstance);
   }
 
-  /** A response is judged when it ends or its client leaves, since it can still break off, and gRPC's status is last. */
-  private recordResponse(trailers: Headers | undefined): void {
-    if (this.status === 0) return;
-    const { health } = judgeResponse(this.status, this.grpcStatusIn(trailers) ?? this.grpcStatus);
-    this.endpoint?.record(health);
+  /** A sidecar has one application, so it leaves an unspent replay to the calling proxy, which may have others. */
+  private failureAfter(error: CallError): Failure {
+    const { hop, exchange } = this.flow;
+    const failure = failureFor(error);
+    const verdict = judgeError(error);
+    const unspent = verdict.seen && mayReplay(verdict, exchange.request.method, this.timesSeen() - 1);
+    if (hop && unspent) failure.headers[BROKEN_HEADER] = '1';
+    return failure;
+  }
+
+  /** How many attempts an application may have seen so far, those that the calling proxy made elsewhere included. */
+  private timesSeen(): number {
+    return (this.earlier?.seenBy.length ?? 0) + (this.flow.hop?.replay ? 1 : 0);
+  }
+
+  /** For a response that has ended, or whose client has left. */
+  private recordEnd(trailers: Headers | undefined): void {
+    if (this.soundStatus === 0) return;
+    this.endpoint?.recordEnd(judgeResponse(this.soundStatus, this.grpcStatusIn(trailers)).health);
   }
 
   private grpcStatusIn(fields: Headers | undefined): string | undefined {
@@ -270,7 +277,7 @@ class Forwarder implements Call, Receiver {
     const progress = {
       method: exchange.request.method,
       attempts,
-      seenBefore: this.earlier?.seenBy.length ?? 0,
+      seenBefore: this.timesSeen(),
       elapsedMs: performance.now() - startedAt,
       rewindable: !this.started && exchange.body?.replayable !== false,
       balanced: this.upstream.balanced,
@@ -283,7 +290,7 @@ class Forwarder implements Call, Receiver {
     this.deadlines?.stop();
     this.endpoint = undefined;
     this.call = undefined;
-    this.status = 0;
+    this.soundStatus = 0;
   }
 }
 

@@ -16,6 +16,7 @@ export interface ServiceUpstreamSpec {
   /** The healthy instances. */
   endpoints: readonly EndpointSpec[];
   pool?: PoolOptions;
+  newPluginRevision?: Upstream['newPluginRevision'];
   /** Instances with this tag take base's place, for a route that asks for them by name. */
   baseTag?: string;
 }
@@ -35,6 +36,7 @@ export class ServiceUpstream implements Upstream {
   readonly service: string;
   readonly lanes: ServiceLanes;
   readonly baseTag: string;
+  readonly newPluginRevision: Upstream['newPluginRevision'];
   private readonly byTag = new Map<string, Endpoint[]>();
 
   /** Instances that `previous` also had keep their connections, load and health. */
@@ -43,6 +45,7 @@ export class ServiceUpstream implements Upstream {
     this.service = spec.service;
     this.lanes = spec.lanes;
     this.baseTag = spec.baseTag ?? '';
+    this.newPluginRevision = spec.newPluginRevision;
     const known = new Map(previous?.endpoints.map((endpoint) => [identity(endpoint.spec), endpoint]));
     for (const [key, given] of new Map(spec.endpoints.map((each) => [identity(each), each]))) {
       if (!(given.weight > 0)) continue;

@@ -63,7 +63,7 @@ test.each([
 test('an answer ends the doubt', async () => {
   endpoint.begin();
   await pass(1300);
-  endpoint.answered();
+  endpoint.silence.heard();
   endpoint.active--;
   await pass(20_000);
   expect(dial).toHaveBeenCalledTimes(1);

@@ -17,6 +17,8 @@ export interface Attempts {
 export interface Upstream {
   /** Whether it is a service, which may have another instance when one has failed. */
   readonly balanced: boolean;
+  /** The revision of this proxy's Plugins, while it is so new that other proxies may not have heard of it. */
+  readonly newPluginRevision?: (() => number | undefined) | undefined;
   choose(flow: Flow, earlier: Attempts | undefined, balancer: Balancer): Endpoint | Failure;
 }
 

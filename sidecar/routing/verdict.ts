@@ -85,9 +85,13 @@ export function maySendAgain(
   if (policy && ending !== 'stale') return false;
 
   if (verdict.resend === 'any') return true;
-  if (verdict.resend === 'none') return false;
   if (verdict.resend === 'idempotent-elsewhere' && !progress.balanced) return false;
-  return isIdempotent(progress.method) && progress.seenBefore < MAX_REPLAYS;
+  return mayReplay(verdict, progress.method, progress.seenBefore);
+}
+
+/** Whether any proxy may replay a request that an application may have seen. */
+export function mayReplay(verdict: Verdict, method: string, seenBefore: number): boolean {
+  return verdict.resend !== 'none' && isIdempotent(method) && seenBefore < MAX_REPLAYS;
 }
 
 function policyAllows(policy: RetryPolicy, verdict: Verdict, ending: CallFault | number, progress: Progress): boolean {

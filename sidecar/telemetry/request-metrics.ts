@@ -70,8 +70,7 @@ export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<s
   const record = (flow: Flow) => {
     const { exchange } = flow;
     const cells = cellsFor(flow);
-    // A sidecar that hangs up on its caller has sent no status, and counts the one that it would have sent.
-    const status = exchange.sent?.status ?? exchange.failure?.status ?? 0;
+    const status = exchange.sent?.status ?? 0;
     const code = Math.min(Math.floor(status / 100), 5);
     cells.requests[code] ??= requests.with(...cells.labels, CODES[code]!);
     cells.requests[code].value++;

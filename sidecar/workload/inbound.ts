@@ -12,7 +12,7 @@ import { Endpoint } from '../routing/endpoint.js';
 import { Flow, joinStages } from '../routing/flow.js';
 import type { Handler, Stage } from '../routing/flow.js';
 import { forward } from '../routing/forward.js';
-import { HOP_HEADER, hopPrefix, REFUSED_HEADER } from '../routing/hop.js';
+import { hopPrefix, REFUSED_HEADER, takeHop } from '../routing/hop.js';
 import { enterLane } from '../routing/lane-entry.js';
 import { requestIds } from '../routing/request-ids.js';
 import type { ServiceUpstream } from '../routing/service-upstream.js';
@@ -34,7 +34,6 @@ export interface InboundOptions {
 
 const MAX_OWN_ADDRESSES = 256;
 const CLAIMS = [TAG_HEADER];
-const FOR_A_PROXY = { clientReplays: true };
 
 export function inboundHandler(options: InboundOptions): ExchangeHandler {
   const { self, app, plane, memory } = options;
@@ -48,7 +47,7 @@ export function inboundHandler(options: InboundOptions): ExchangeHandler {
       // An entry decides the lane, and may not be the lane's instance itself.
       handOver(self, app, ownService),
       // Plugins go live with their lanes, also when the caller was quicker than this sidecar.
-      awaitPlugins(plane, self),
+      awaitPlugins(plane),
       runPlugins(plane, self),
       // After the plugins, so that each subrequest of theirs is remembered too.
       rememberLane(memory),
@@ -60,7 +59,7 @@ export function inboundHandler(options: InboundOptions): ExchangeHandler {
     const flow = new Flow(exchange, 'inbound');
     flow.namespace = self.namespace;
     flow.service = self.service;
-    flow.hop = exchange.request.headers.delete(HOP_HEADER);
+    flow.hop = takeHop(exchange.request.headers);
     plane.observe(flow);
     handler(flow);
   };
@@ -81,7 +80,7 @@ function ownServiceIn(catalog: Catalog, self: Identity): () => ServiceUpstream {
 
 /** Tells a calling proxy that no application has seen the request, so that it may try any other instance. */
 function refusal({ hop }: Flow, status: number, reason: string, message: string): Failure {
-  return new Failure(status, reason, message, hop === undefined ? {} : { [REFUSED_HEADER]: hop });
+  return new Failure(status, reason, message, hop === undefined ? {} : { [REFUSED_HEADER]: hop.instance });
 }
 
 const refuseTunnels: Stage = (next) => (flow) => {
@@ -98,7 +97,7 @@ function checkHop(self: Identity, ownService: () => ServiceUpstream): Stage {
   // Any instance of this service and tag will do, but an entry insists on its own id, which no outside client knows.
   const accepts = (hop: string) => hop === ownHop || (hop.startsWith(prefix) && !ownService().lanes.sidecar);
   return (next) => (flow) => {
-    if (flow.hop === undefined || accepts(flow.hop)) next(flow);
+    if (flow.hop === undefined || accepts(flow.hop.instance)) next(flow);
     else fail(flow.exchange, refusal(flow, 421, 'misdirected', 'this request was meant for another instance'));
   };
 }
@@ -173,6 +172,6 @@ function toApplication({ self, app, onAppDown }: InboundOptions): Handler {
   return (flow) => {
     const { destination } = flow.exchange.peer;
     const upstream = destination ? applicationAt(destination) : application!;
-    forward(flow, upstream, flow.hop === undefined ? undefined : FOR_A_PROXY);
+    forward(flow, upstream);
   };
 }

@@ -5,8 +5,8 @@ import { once } from 'node:events';
 import { status } from '@grpc/grpc-js';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { grpcClient, grpcServer, unary } from '../support/grpc.js';
-import { inParallel, metricSum, send, tally } from '../support/http.js';
-import { lane, laneGroup, Mesh } from '../support/mesh.js';
+import { echoServer, inParallel, metricSum, send, tally } from '../support/http.js';
+import { ingress, lane, laneGroup, Mesh } from '../support/mesh.js';
 import { scopeForEachTest } from '../support/test-scope.js';
 
 const scope = scopeForEachTest();
@@ -127,6 +127,47 @@ describe('an application that drops a request and lives on', () => {
     const [fields] = await once(session.request({ ':authority': 's', ':path': '/' }), 'response');
     expect(fields[':status']).toBe(200);
   });
+});
+
+describe('an application that closes each connection as it is reused', () => {
+  const closing = () => {
+    const used = new WeakSet();
+    return createServer(({ socket }, response) => {
+      if (used.has(socket)) return socket.destroy();
+      used.add(socket);
+      response.end();
+    });
+  };
+
+  test('fails no GET, and none is held against it', async () => {
+    const instances = await start([behindSidecar(closing()), behindSidecar(closing())]);
+    expect(tally(await inParallel(30, 3, async () => (await call('/')).status))).toEqual({ 200: 30 });
+    for (const proxy of [caller, ...instances]) {
+      expect(metricSum(await proxy.metrics(), 'lanemesh_request_errors_total')).toBe(0);
+    }
+  });
+});
+
+test("an Ingress's http_502 covers a request that an application dropped", async () => {
+  const annotations = { 'nginx.ingress.kubernetes.io/proxy-next-upstream': 'http_502' };
+  const gateway = await mesh.gateway([ingress('web', { '/': 's' }, { annotations })]);
+  await start([behindSidecar(createServer(({ socket }) => socket.destroy())), behindSidecar(echoServer())]);
+  expect(tally(await inParallel(20, 1, async () => (await send(gateway.port)).status))).toEqual({ 200: 20 });
+});
+
+test('errors between streams that are still open are not five in a row', async () => {
+  const streaming = createServer((request, response) => {
+    if (request.url === '/error') response.writeHead(500).end();
+    else response.write('event');
+  });
+  await start([behindSidecar(streaming)]);
+  for (let round = 0; round < 7; round++) {
+    const stream = get({ port: caller.outbound, host: '127.0.0.1', path: 'http://s/stream' }).on('error', () => {});
+    scope.defer(() => stream.destroy());
+    await once(stream, 'response');
+    await call('/error');
+  }
+  expect(caller.process.stdout + caller.process.stderr).not.toContain('ejecting');
 });
 
 describe('an instance is ejected after five failures in a row', () => {

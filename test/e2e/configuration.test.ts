@@ -1,14 +1,17 @@
 // How a change of lanes and plugins goes live, in real sidecar and gateway processes.
 import { execFileSync } from 'node:child_process';
-import { closeSync, constants, mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
-import { rename } from 'node:fs/promises';
+import { once } from 'node:events';
+import { closeSync, constants, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { copyFile, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { reservePort } from '../../cli/demo/reserve-port.js';
+import { openStore } from '../../core/store/open-store.js';
 import { eventually } from '../support/eventually.js';
 import { echoServer, metricSum, send } from '../support/http.js';
 import { asYaml, ingress, lane, laneGroup, Mesh, onHeader, plugin } from '../support/mesh.js';
-import { chatOf, modelProvider, post, providerAt } from '../support/model-provider.js';
+import { CHAT_PATH, chatOf, modelProvider, post, providerAt } from '../support/model-provider.js';
 import { bin, lanemesh } from '../support/processes.js';
 import { scopeForEachTest } from '../support/test-scope.js';
 
@@ -66,42 +69,71 @@ describe('a Lane and the masking Plugin that comes with it', () => {
     expect([...seen]).toEqual(['base unmasked', 'gray masked']);
   });
 
+  test('go live together for a request that was waiting for its auth service', async () => {
+    const auth = createServer();
+    const annotations = { 'nginx.ingress.kubernetes.io/auth-url': `http://127.0.0.1:${await scope.listen(auth)}/` };
+    const routes = [ingress('web', { '/': 's' }, { annotations })];
+    const [gateway] = await Promise.all([mesh.gateway(routes), instance(''), instance('gray')]);
+    await mesh.settled();
+    const answer = ask(gateway);
+    const [, verdict] = await once(auth, 'request');
+    await mesh.apply(group, grayLane(), masking({ ingresses: ['web'] }));
+    verdict.end();
+    expect(await answer).toBe('gray masked');
+  });
+
   describe('when the gray sidecar and its caller hear at different times', () => {
-    /** The gray sidecar reads a store of its own, so that the test decides when it hears. */
-    async function apart() {
-      const own = scope.folder();
-      const late = new Mesh(scope, `dir:${own}`);
-      const gray = await late.sidecar({ service: 's', tag: 'gray', app: await scope.listen(echoServer('gray')) });
+    const together = [grayLane(), masking({ services: ['s'] })];
+    let late, gray, caller;
+
+    // The gray sidecar reads a store of its own, so that the test decides when it hears.
+    beforeEach(async () => {
+      late = new Mesh(scope);
+      [gray, caller] = await Promise.all([
+        late.sidecar({ service: 's', tag: 'gray', app: await scope.listen(echoServer('gray')) }),
+        mesh.sidecar({ service: 'caller', app: 1 }),
+      ]);
       await late.settled();
-      const [{ sidecar }] = (await gray.config()).services['default/s'];
-      const headers = { ...GRAY, 'x-lanemesh-hop': `default/s/gray/${sidecar.id}` };
-      const call = async () => (await post({ port: gray.inbound }, chatOf('It is hunter2'), { headers })).json().body;
-      return { own, late, gray, call };
-    }
+      const store = await openStore(mesh.store);
+      scope.defer(() => store.close());
+      await store.register((await gray.config()).services['default/s'][0]);
+      await mesh.settled([gray]);
+    });
+
+    const call = async () => {
+      const answer = await post({ port: caller.outbound }, chatOf('It is hunter2'), {
+        path: `http://s${CHAT_PATH}`,
+        headers: GRAY,
+      });
+      return answer.json().body;
+    };
 
     test('a request from a caller that is ahead waits for them', async () => {
-      const { own, gray, call } = await apart();
-      await applyTo(mesh.store, group, grayLane(), masking({ services: ['s'] }));
+      // Another team's lane with the same tag says nothing about this one.
+      const others = [laneGroup('h', { services: ['other'] }), lane('theirs', { group: 'h', tag: 'gray' })];
+      await late.apply(...others);
+      await mesh.apply(...others, group, ...together);
       // When the sidecar wakes, the request is there to be read, and the change has still to be loaded.
       gray.process.child.kill('SIGSTOP');
       const received = call();
-      await rename(join(folder, 'resources.json'), join(own, 'resources.json'));
+      const lateFolder = late.store.slice('dir:'.length);
+      await copyFile(join(folder, 'resources.json'), join(lateFolder, 'draft'));
+      await rename(join(lateFolder, 'draft'), join(lateFolder, 'resources.json'));
       gray.process.child.kill('SIGCONT');
       expect(await received).toContain('It is ****');
     });
 
     test('a request from a caller that is behind is still masked after both are deleted', async () => {
-      const { late, gray, call } = await apart();
-      const resources = [grayLane(), masking({ services: ['s'] })];
-      await late.apply(group, ...resources);
+      await Promise.all([mesh, late].map((each) => each.apply(group, ...together)));
       await expect.poll(call).toContain('It is ****');
-      await lanemesh(['delete', '-f', '-', '--store', late.store], { input: asYaml(resources) });
+      await lanemesh(['delete', '-f', '-', '--store', late.store], { input: asYaml(together) });
       await expect.poll(async () => (await gray.config()).lanes).toHaveLength(1);
       expect(await call()).toContain('It is ****');
     });
 
-    test('a request in a tag that no Lane has is served in the end', async () => {
-      expect(await (await apart()).call()).toContain('hunter2');
+    test('a sidecar that never hears serves the request in the end', async () => {
+      await mesh.apply(group, ...together);
+      expect(await call()).toContain('hunter2');
     });
   });
 });
@@ -170,6 +202,19 @@ test('an edit that moves a Plugin and names a missing Secret leaves the last goo
   expect([moved.status, moved.headers['x-lanemesh-error']]).toEqual([503, 'plugin-unavailable']);
   expect((await post(gateway, chatOf(), { headers: { host: 'old.test' } })).status).toBe(200);
   expect(provider.requests.map(({ headers }) => headers.authorization)).toEqual(['old-key']);
+});
+
+test.each(['services', 'lanes'])('a stored Plugin whose targets.%s is no list holds up no lane', async (field) => {
+  const [caller] = await Promise.all([instance(''), instance('gray')]);
+  await mesh.apply(group, grayLane(), masking({ services: ['s'] }));
+  const { items } = JSON.parse(readFileSync(join(folder, 'resources.json'), 'utf8'));
+  items.find(({ kind }) => kind === 'Plugin').spec.targets[field] = 'gray';
+  for (const enabled of [false, true]) {
+    items.find(({ kind }) => kind === 'Lane').spec.enabled = enabled;
+    writeDocument('resources', { formatVersion: 1, items });
+    await expect.poll(() => servedBy(caller).catch(String)).toBe(enabled ? 'gray' : 'base');
+  }
+  await caller.process.printed(/its targets are not lists of names/);
 });
 
 describe('a store document that cannot be read', () => {

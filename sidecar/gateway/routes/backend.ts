@@ -88,7 +88,7 @@ export class Backend {
     const tags = new Set(endpoints.map(({ tag }) => tag));
     // A subset that has emptied must not hand its requests to whichever tag is left.
     const baseTag = tags.size === 1 && (!subset || chosen.length > 0) ? [...tags][0] : '';
-    const { namespace, service, lanes } = whole;
-    return new ServiceUpstream({ namespace, service, lanes, endpoints, baseTag }, whole);
+    const { namespace, service, lanes, newPluginRevision } = whole;
+    return new ServiceUpstream({ namespace, service, lanes, endpoints, baseTag, newPluginRevision }, whole);
   }
 }

@@ -46,7 +46,7 @@ export interface Route extends Split {
   guarded?: boolean;
   /** Set when a mistake makes it refuse traffic. Clients get this text, with status 503. */
   closedBecause?: string;
-  /** Its stages, which the gateway joins at its first request, and again when the plugins have changed. */
+  /** Its stages, which the gateway joins at its first request. */
   handler?: Handler;
 }
 

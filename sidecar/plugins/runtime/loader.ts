@@ -5,6 +5,7 @@ import type { Plugin, Resource } from '../../../core/lanes/resources.js';
 import { BASE } from '../../../core/lanes/tag.js';
 import { log, messageOf } from '../../../core/log.js';
 import type { Configuration, PluginBuild, PluginBuilder } from '../../routing/configuration.js';
+import { SPREAD_MS } from '../../routing/plugin-revisions.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import { pluginTypes } from '../builtin/registry.js';
 import type { WorkerBus } from '../kit/worker-bus.js';
@@ -32,17 +33,14 @@ export interface Place {
   fromFiles?(): Promise<Declared[]>;
   /** By default, the files in `secretsDir`. */
   secret?: SecretLookup;
-  /** Hears of each new table; of undefined when no Plugin is left. */
-  use(table: PluginTable | undefined): void;
 }
 
 /** Mounted Secrets and the settings change without notice, and what kept a plugin from starting may pass. */
 const RECHECK_MS = 5000;
-/** How long after one proxy has heard of a change another may still be acting on what came before. */
-export const SPREAD_MS = 5000;
 
 /** Builds the plugins of each snapshot for one process. */
 export class PluginLoader implements PluginBuilder {
+  /** Undefined while no Plugin runs here. */
   table: PluginTable | undefined;
 
   private place: Place | undefined;
@@ -109,10 +107,7 @@ export class PluginLoader implements PluginBuilder {
         staged?.commit();
         this.stored = stored;
         this.outgoing = outgoing;
-        const table = declared.length > 0 ? this.host?.table : undefined;
-        if (table === this.table) return;
-        this.table = table;
-        place.use(table);
+        this.table = declared.length > 0 ? this.host?.table : undefined;
       },
     };
   }

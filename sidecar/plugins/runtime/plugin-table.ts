@@ -26,6 +26,7 @@ function candidate({ resource, plugin, lastResort }: Placed, byTargets: number, 
 /** Which plugins apply where. A table never changes: new Plugins make a new table. */
 export class PluginTable {
   private readonly routes = new WeakMap<RouteName, Chain | undefined>();
+  private service: Chain | undefined;
 
   constructor(
     private readonly placed: readonly Placed[],
@@ -43,7 +44,8 @@ export class PluginTable {
 
   /** For a sidecar, which is given only the Plugins that name its service. */
   forService(): Chain | undefined {
-    return this.chainOf(this.placed.map((placed) => candidate(placed, RANK.name)));
+    this.service ??= this.chainOf(this.placed.map((placed) => candidate(placed, RANK.name)));
+    return this.service;
   }
 
   /** A Plugin reaches only the routes of its own namespace, whatever hosts it names. */

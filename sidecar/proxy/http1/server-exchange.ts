@@ -119,12 +119,6 @@ export class ServerExchange extends Exchange {
     this.carrier.cut(this.endsByClosing);
   }
 
-  override hangUp(): void {
-    if (this.outcome) return;
-    this.settle('cut');
-    this.carrier.cut(this.endsByClosing);
-  }
-
   tunnel(head: ResponseHead): Duplex {
     if (this.outcome) return new PassThrough().destroy();
     const upgrade = head.status === 101 ? 'Connection: Upgrade\r\n' : '';
