@@ -25,6 +25,22 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       // Indexing inside a counted loop is safe, and the data path cannot afford a check on each access.
       '@typescript-eslint/no-non-null-assertion': 'off',
+      // Each of these forms saves a line at the reader's cost.
+      curly: ['error', 'multi-line'],
+      'no-nested-ternary': 'error',
+      'no-sequences': ['error', { allowInParentheses: false }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: ':not(ExpressionStatement, ForStatement) > AssignmentExpression',
+          message: 'Make the assignment a statement of its own.',
+        },
+        {
+          selector:
+            'ObjectExpression > SpreadElement > ObjectExpression, ArrayExpression > SpreadElement > ArrayExpression',
+          message: 'Write the members out, without the spread.',
+        },
+      ],
     },
   },
   {
@@ -55,6 +71,6 @@ export default defineConfig(
   {
     ignores: tests,
     plugins: { lanemesh: { rules: { imports: importRules } } },
-    rules: { 'lanemesh/imports': 'warn' },
+    rules: { 'lanemesh/imports': 'error' },
   },
 );

@@ -19,7 +19,9 @@ const say = (line: string) => console.error(`lanemesh: ${line}`);
 /** Requests that are under way are answered before the program is told to stop. */
 async function untilDrained(sidecar: Sidecar, stopping: Promise<void>, delayMs: number): Promise<void> {
   let stopped = false;
-  void stopping.finally(() => (stopped = true));
+  void stopping.finally(() => {
+    stopped = true;
+  });
   await sleep(delayMs);
   while (sidecar.inbound.connections > 0 && !(stopped as boolean)) await sleep(50);
 }

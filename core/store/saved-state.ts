@@ -49,7 +49,12 @@ class SavedWatch implements StoreListener {
     const caughtUp = this.store.watch(this).then(() => this.catchUp(restored || (!!saved && saved.ageMs < RECENT_MS)));
     if (!saved) return caughtUp;
 
-    await Promise.race([caughtUp, new Promise((resolve) => (this.timer = setTimeout(resolve, PATIENCE_MS)))]);
+    await Promise.race([
+      caughtUp,
+      new Promise((resolve) => {
+        this.timer = setTimeout(resolve, PATIENCE_MS);
+      }),
+    ]);
     if (this.passing) return;
     log.warn('the store is away; starting from the saved state', { file: this.file });
     restored = true;

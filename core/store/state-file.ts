@@ -74,7 +74,11 @@ export class StateSaver {
   }
 
   private async write(): Promise<void> {
-    if (!this.dirty) await utimes(this.file, new Date(), new Date()).catch(() => (this.dirty = true));
+    if (!this.dirty) {
+      await utimes(this.file, new Date(), new Date()).catch(() => {
+        this.dirty = true;
+      });
+    }
     if (!this.dirty) return;
     this.dirty = false;
     try {

@@ -11,23 +11,23 @@ import { requireTool, runProgram, startProgram } from './program.js';
  */
 export async function createNamespace() {
   const nsenter = requireTool('nsenter', 'util-linux');
-  const keeper = spawn(
+  const holder = spawn(
     requireTool('unshare', 'util-linux'),
-    ['--net', process.execPath, join(import.meta.dirname, 'namespace-keeper.js')],
+    ['--net', process.execPath, join(import.meta.dirname, 'namespace-holder.js')],
     { env: {}, stdio: ['ignore', 'ignore', 'pipe', 'ipc'] },
   );
   const waiting = new Map();
   const answer = (id) => new Promise((resolve, reject) => waiting.set(id, { resolve, reject }));
   let complaint = '';
   let closed = false;
-  keeper.stderr.on('data', (text) => (complaint += text));
-  keeper.on('error', (error) => (complaint += error.message));
-  keeper.on('message', ({ id, error }, handle) => {
+  holder.stderr.on('data', (text) => (complaint += text));
+  holder.on('error', (error) => (complaint += error.message));
+  holder.on('message', ({ id, error }, handle) => {
     if (error) waiting.get(id)?.reject(Object.assign(new Error(error.message), error));
     else waiting.get(id)?.resolve(handle);
     waiting.delete(id);
   });
-  const ended = Promise.all([once(keeper, 'exit'), once(keeper.stderr, 'close')]).then(() => {
+  const ended = Promise.all([once(holder, 'exit'), once(holder.stderr, 'close')]).then(() => {
     closed = true;
     const error = new Error(complaint ? `cannot make a network namespace (it takes root): ${complaint}` : 'closed');
     waiting.forEach(({ reject }) => reject(error));
@@ -36,12 +36,12 @@ export async function createNamespace() {
 
   let lastId = 0;
   const assertOpen = () => {
-    // The keeper's process id may be another's by now.
+    // The holder's process id may be another's by now.
     if (closed) throw new Error('the network namespace is closed');
   };
   const ask = async (request) => {
     assertOpen();
-    keeper.send({ id: ++lastId, ...request });
+    holder.send({ id: ++lastId, ...request });
     return answer(lastId);
   };
   const cleanups = new Set();
@@ -56,11 +56,11 @@ export async function createNamespace() {
   };
 
   const namespace = {
-    pid: keeper.pid,
+    pid: holder.pid,
     /** `[command, args]` that run a program in here, for any way of starting one. */
     command(command, args = []) {
       assertOpen();
-      return [nsenter, [`--net=/proc/${keeper.pid}/ns/net`, '--', requireTool(command), ...args]];
+      return [nsenter, [`--net=/proc/${holder.pid}/ns/net`, '--', requireTool(command), ...args]];
     },
     start: (command, args, options) => startProgram(...namespace.command(command, args), options),
     run: (command, args, options) => runProgram(...namespace.command(command, args), options),
@@ -94,7 +94,7 @@ export async function createNamespace() {
     async close() {
       closed = true;
       cleanups.forEach((cleanup) => cleanup());
-      if (keeper.connected) keeper.disconnect();
+      if (holder.connected) holder.disconnect();
       await ended;
     },
   };

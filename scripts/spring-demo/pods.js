@@ -74,8 +74,8 @@ export async function startService(host, { app, tag, port: usualPort }, { nacos,
   writeFileSync(join(folder, 'hosts'), `127.0.0.1 localhost\n${host.ipv4} ${hostname()}\n`);
   const byName =
     !/^(?:[\d.]+|\[.*\]|localhost):\d+$/.test(nacos.address) || !/\/\/(?:[\d.]+|localhost):/.test(jaeger.otlpUrl);
-  const surroundings = [`-Duser.home=${folder}`, `-Djava.io.tmpdir=${folder}`];
-  if (!byName) surroundings.push(`-Djdk.net.hosts.file=${join(folder, 'hosts')}`);
+  const isolation = [`-Duser.home=${folder}`, `-Djava.io.tmpdir=${folder}`];
+  if (!byName) isolation.push(`-Djdk.net.hosts.file=${join(folder, 'hosts')}`);
 
   // What the injector adds to a pod that asks for `lanemesh.io/propagate: java`.
   const injected = [`-javaagent:${jars.agent}`];
@@ -97,7 +97,7 @@ export async function startService(host, { app, tag, port: usualPort }, { nacos,
       SPRING_CLOUD_NACOS_DISCOVERY_PASSWORD: password,
     }),
   };
-  const options = [...LIGHT_JVM, ...surroundings, ...injected, ...jvm];
+  const options = [...LIGHT_JVM, ...isolation, ...injected, ...jvm];
   const application = host.start('java', [...options, '-jar', jars[app]], { env, cwd: folder });
   // With no time limit, because five JVMs on a busy machine can take many minutes.
   while (!application.output.includes('Started Application')) {

@@ -49,9 +49,11 @@ export function fromApi(url: string | URL, { field = 'variant', ...init }: ApiOp
     throw new Error(`${field} in the answer of ${String(url)} is not the name of a variant`);
   };
   let answer: Promise<VariantName> | undefined;
-  return () =>
-    (answer ??= ask().catch((error: unknown) => {
+  return () => {
+    answer ??= ask().catch((error: unknown) => {
       answer = undefined;
       throw error;
-    }));
+    });
+    return answer;
+  };
 }

@@ -84,10 +84,14 @@ export function laneConsumer(kafka: Kafka, laneConfig: LaneConsumerConfig): Lane
   };
 
   let stopping: Promise<void> | undefined;
-  const stop = () =>
-    (stopping ??= Promise.allSettled([running])
+  const stop = () => {
+    stopping ??= Promise.allSettled([running])
       .then(undo)
-      .finally(() => (stopping = undefined)));
+      .finally(() => {
+        stopping = undefined;
+      });
+    return stopping;
+  };
 
   return {
     events: model.events,

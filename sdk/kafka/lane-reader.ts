@@ -64,7 +64,9 @@ export class LaneReader {
       await consumer.subscribe({ topics: [name], fromBeginning: true });
       await consumer.run({ ...reading.run, eachMessage });
     })();
-    this.started.catch(() => (this.failed = true));
+    this.started.catch(() => {
+      this.failed = true;
+    });
   }
 
   async stop(): Promise<void> {
@@ -81,8 +83,11 @@ export class LaneReader {
     consumer.on(consumer.events.GROUP_JOIN, () => settle?.());
     consumer.on(consumer.events.CRASH, ({ payload }) => {
       settle?.();
-      if (payload.restart) this.#restarted = new Promise((resolve) => (settle = resolve));
-      else this.failed = true;
+      if (payload.restart) {
+        this.#restarted = new Promise((resolve) => {
+          settle = resolve;
+        });
+      } else this.failed = true;
     });
   }
 }

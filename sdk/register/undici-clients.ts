@@ -19,7 +19,9 @@ function stampRequest(request: UndiciRequest): void {
   const claim = currentClaim();
   // A tunnel outlives the request that opened it, and serves other lanes.
   if (claim === undefined || request.method === 'CONNECT' || !Array.isArray(request.headers)) return;
-  const stamp = () => (request.headers = stamped(request.headers as unknown[], claim));
+  const stamp = () => {
+    request.headers = stamped(request.headers as unknown[], claim);
+  };
   stamp();
   // A tracer that hears of the request after us adds a second baggage header, which is merged with the first.
   const { addHeader } = request;

@@ -3,7 +3,6 @@ import { CallError, StreamReset } from '../proxy/call.js';
 import type { Call, CallFault, Receiver } from '../proxy/call.js';
 import { fail, Failure, grpcStatusOfReset } from '../proxy/failure.js';
 import type { Headers } from '../proxy/headers.js';
-import { isIdempotent } from '../proxy/message.js';
 import type { ResponseHead, Source } from '../proxy/message.js';
 import type { UpstreamProtocol } from '../proxy/connection-pool.js';
 import type { RequestBody } from '../proxy/request-body.js';

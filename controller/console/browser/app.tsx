@@ -111,7 +111,9 @@ export function App() {
             label="Lane group"
             options={groups.map((one) => [keyOf(one), `${one.namespace} / ${one.name}`] as const)}
             value={keyOf(group)}
-            onChange={(key) => (location.hash = key)}
+            onChange={(key) => {
+              location.hash = key;
+            }}
           />
         )}
         <span class={`pill dot ${tone}`}>{status}</span>

@@ -111,7 +111,9 @@ export class GrpcConnection {
       const { signal } = this.life;
       signal.throwIfAborted();
       const body = { ...fields, requestId: String(++this.lastId) };
-      const stall = setTimeout(() => (this.stalledAt = Date.now()), STALL_MS).unref();
+      const stall = setTimeout(() => {
+        this.stalledAt = Date.now();
+      }, STALL_MS).unref();
       const cancel = () => call.cancel();
       const call = this.client.makeUnaryRequest(
         '/Request/request',

@@ -194,7 +194,13 @@ class HttpSession implements Session {
       namespace: this.options.namespace,
       httpclient: { request },
       // The package logs the cause of a failure, and throws an error without it.
-      logger: { info: () => undefined, error: () => undefined, warn: (error: unknown) => (exchange.failure = error) },
+      logger: {
+        info: () => undefined,
+        error: () => undefined,
+        warn: (error: unknown) => {
+          exchange.failure = error;
+        },
+      },
     });
     try {
       return await use(proxy, exchange);

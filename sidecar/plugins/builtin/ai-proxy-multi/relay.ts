@@ -47,7 +47,11 @@ export async function receive(response: ModelResponse, redaction: Redaction): Pr
     for (let next: IteratorResult<Buffer> = first; !next.done; next = await chunks.next()) {
       const passed = filter.push(next.value.toString('latin1'));
       const flowing = !passed || sink.write(Buffer.from(passed, 'latin1'));
-      if (!flowing && !exchange.outcome) await new Promise<void>((resolve) => (wake = resolve));
+      if (!flowing && !exchange.outcome) {
+        await new Promise<void>((resolve) => {
+          wake = resolve;
+        });
+      }
       if (exchange.outcome) return;
     }
     const rest = filter.flush();

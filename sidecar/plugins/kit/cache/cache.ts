@@ -173,7 +173,9 @@ export class Cache {
       if (method === 'HEAD') request.method = 'GET';
     }
     const whole = request.method !== 'HEAD';
-    exchange.onDone(() => (request.method = method));
+    exchange.onDone(() => {
+      request.method = method;
+    });
 
     new CacheWriter(exchange, {
       zone,

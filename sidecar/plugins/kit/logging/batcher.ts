@@ -98,7 +98,12 @@ export class Batcher {
     this.seal();
     this.wake?.();
     let limit: NodeJS.Timeout | undefined;
-    await Promise.race([this.sending, new Promise((resolve) => (limit = setTimeout(resolve, FLUSH_LIMIT_MS)))]);
+    await Promise.race([
+      this.sending,
+      new Promise((resolve) => {
+        limit = setTimeout(resolve, FLUSH_LIMIT_MS);
+      }),
+    ]);
     clearTimeout(limit);
     this.giveUp();
     await this.shipper.close();

@@ -34,7 +34,9 @@ function meteredBatcher(shipper: Shipper, config: LoggerConfig, context: PluginC
     retries: config.max_retry_count,
     retryDelayMs: config.retry_delay * 1000,
     maxPending,
-    onSent: (count) => (sent.value += count),
+    onSent: (count) => {
+      sent.value += count;
+    },
     onDropped(count, reason, error) {
       dropped.with(...labels, reason).value += count;
       if (performance.now() - warnedAt < WARN_EVERY_MS) return;
