@@ -55,12 +55,18 @@ export async function startNacos({ host = loopback, login = undefined, env = {} 
       },
     });
     await program.until(() => answers(`http://${localAddress}/health`));
-    const isShown = await program.until(() => takesWrites(localAddress, login));
     // Tests keep metadata persistence on, as it is by default. While a first start loads that, Raft can write to a
-    // store that is not yet wired up, which panics. The server then accepts every config and keeps none.
+    // store that is not yet wired up, which panics. The server then keeps no config, and not its first user either.
+    const panicked = () => program.output.includes('panicked');
+    let isShown;
+    await program.until(async () => {
+      if (panicked()) return true;
+      isShown = await takesWrites(localAddress, login);
+      return isShown !== undefined;
+    });
     const deadline = Date.now() + SHOWN_MS;
-    await program.until(async () => Date.now() > deadline || isShown());
-    if (!(await isShown())) await restart();
+    await program.until(async () => panicked() || Date.now() > deadline || isShown());
+    if (panicked() || !(await isShown())) await restart();
     hasWorked = true;
   };
   await restart();
