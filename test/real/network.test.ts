@@ -48,7 +48,7 @@ test('everything on a network ends when its owner is killed', async () => {
   const owner = startProgram(process.execPath, [
     '--input-type=module',
     '--eval',
-    `import { createNetwork } from ${JSON.stringify(join(import.meta.dirname, '../servers/network.js'))};
+    `import { createNetwork } from ${JSON.stringify(join(import.meta.dirname, '../../scripts/servers/network.js'))};
      const host = await (await createNetwork()).addHost();
      console.log('pids', host.pid, await host.run('sh', ['-c', 'sleep 600 >/dev/null 2>&1 & echo $!']));`,
   ]);
