@@ -1,6 +1,6 @@
 import cluster from 'node:cluster';
 import { UserError } from '../core/user-error.js';
-import { AddressRanges } from '../core/address-ranges.js';
+import { AddressRanges } from '../core/schema/address-ranges.js';
 import type { ObjectName } from '../sidecar/gateway/sources/objects.js';
 import type { WorkerLink } from '../sidecar/gateway/workers/worker-link.js';
 import { defineCommand, untilStopped } from './command.js';

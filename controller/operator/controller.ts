@@ -14,6 +14,7 @@ import type { PluginCheck } from '../../core/manifests/resource-set.js';
 import type { Store } from '../../core/store/store.js';
 import { Admin } from '../../sidecar/telemetry/admin.js';
 import type { Answer } from '../../sidecar/telemetry/admin.js';
+import { Metrics } from '../../sidecar/telemetry/metrics.js';
 import { admitResource } from './admit-resource.js';
 import { Certificates } from './certificates.js';
 import { serveClusterConsole } from './cluster-console.js';
@@ -55,10 +56,6 @@ async function listen(flag: string, server: Server, address: Address): Promise<s
 
 const plain = (status: number, body: string): Answer => ({ status, type: 'text/plain', body });
 
-function gauge(metric: string, help: string, value: boolean): string {
-  return `# HELP ${metric} ${help}\n# TYPE ${metric} gauge\n${metric} ${Number(value)}\n`;
-}
-
 /** Runs on the leader alone. Everything started here stops when `term` aborts. */
 function lead(context: ControllerContext, term: AbortSignal): void {
   setMaxListeners(0, term);
@@ -93,16 +90,20 @@ export async function startController(options: ControllerOptions): Promise<() =>
   );
   const election = new LeaderElection(api, { namespace, name, leaseSeconds, lead: (term) => lead(context, term) });
 
+  const metrics = new Metrics();
+  metrics.gauge('lanemesh_controller_leader', 'Whether this replica publishes.', [], () => [
+    [[], Number(election.leading)],
+  ]);
+  metrics.gauge('lanemesh_store_connected', 'Whether the store can be reached.', [], () => [
+    [[], Number(store.connected)],
+  ]);
+
   const admin = new Admin();
   admin.route('GET /healthz', 'anyone', () => plain(200, 'ok\n'));
   admin.route('GET /readyz', 'anyone', () =>
     certificates.ready ? plain(200, 'ok\n') : plain(503, 'waiting for a certificate\n'),
   );
-  admin.route('GET /metrics', 'anyone', () => {
-    const leader = gauge('lanemesh_controller_leader', 'Whether this replica publishes.', election.leading);
-    const connected = gauge('lanemesh_store_connected', 'Whether the store can be reached.', store.connected);
-    return plain(200, leader + connected);
-  });
+  admin.route('GET /metrics', 'anyone', () => plain(200, metrics.render()));
 
   log.info('listening', {
     webhook: await listen('--webhook', webhooks, options.webhook),

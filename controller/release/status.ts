@@ -21,7 +21,7 @@ const IDLE_REASONS: Record<IdleReason, string> = {
 };
 
 /** Why none of `instances` serves, such as `b at 10.0.0.7:80 has weight 0`. Undefined if there are none. */
-export function whyIdle(instances: readonly ServiceInstance[]): string | undefined {
+function whyIdle(instances: readonly ServiceInstance[]): string | undefined {
   const reasons = instances.flatMap((instance) =>
     instance.idle ? `${instance.service} at ${formatAddress(instance)} ${IDLE_REASONS[instance.idle]}` : [],
   );

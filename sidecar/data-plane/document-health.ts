@@ -25,7 +25,7 @@ export class DocumentHealth implements StoreListener {
 
   unreadable(name: DocumentName, problem: string): void {
     this.problems.set(name, problem);
-    if (name === 'rollouts') this.catalog.configuration.rolloutsAreUnreadable();
+    if (name === 'rollouts' && !this.read.has(name)) this.catalog.configuration.rolloutsAreUnknown();
   }
 
   get unreadableCount(): number {

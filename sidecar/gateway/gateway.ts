@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatAddress, isWildcard } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
-import type { AddressRanges } from '../../core/address-ranges.js';
+import type { AddressRanges } from '../../core/schema/address-ranges.js';
 import { log } from '../../core/log.js';
 import { gatewayInstance } from '../../core/store/gateways.js';
 import { advertisedHost } from '../data-plane/advertised-host.js';

@@ -47,7 +47,6 @@ export class Configuration {
   private written: readonly Resource[] = [];
   /** Undefined while they have never been read. */
   private rollouts: readonly RolloutState[] | undefined = [];
-  private rolloutsRead = false;
   /** Snapshots are made one at a time, in this queue. No step in it waits for a plugin. */
   private queue: Promise<void> = Promise.resolve();
   private building: Promise<void> | undefined;
@@ -67,13 +66,11 @@ export class Configuration {
 
   setRollouts(rollouts: readonly RolloutState[]): void {
     this.rollouts = rollouts;
-    this.rolloutsRead = true;
     this.update();
   }
 
-  /** The last states that were read stay. If none ever were, any lane with a rollout may have been rolled back. */
-  rolloutsAreUnreadable(): void {
-    if (this.rolloutsRead) return;
+  /** For a proxy that has never been able to read the rollouts: any lane with one may have been rolled back. */
+  rolloutsAreUnknown(): void {
     this.rollouts = undefined;
     this.update();
   }

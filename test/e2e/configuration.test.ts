@@ -40,13 +40,9 @@ function writeDocument(name, content) {
 }
 
 /** Applies resources, and does not wait for any proxy to take them in. */
-async function applyTo(store, ...resources) {
-  const { code, stderr } = await lanemesh(['apply', '-f', '-', '--store', store], { input: asYaml(resources) });
-  expect(code, stderr).toBe(0);
-}
+const applyOnly = (...resources) => mesh.run(['apply', '-f', '-'], { input: asYaml(resources) });
 
-const instance = async (tag, flags = []) =>
-  mesh.sidecar({ service: 's', tag, app: await scope.listen(echoServer(tag || 'base')), flags });
+const instance = async (tag) => mesh.sidecar({ service: 's', tag, app: await scope.listen(echoServer(tag || 'base')) });
 
 describe('a Lane and the masking Plugin that comes with it', () => {
   async function ask({ port }) {
@@ -64,7 +60,7 @@ describe('a Lane and the masking Plugin that comes with it', () => {
     const load = Array.from({ length: 4 }, async () => {
       while (!seen.has('gray masked')) seen.add(await ask(gateway));
     });
-    await applyTo(mesh.store, group, grayLane(), masking(targets));
+    await applyOnly(group, grayLane(), masking(targets));
     await Promise.all(load);
     expect([...seen]).toEqual(['base unmasked', 'gray masked']);
   });
@@ -155,7 +151,7 @@ const servedBy = async (caller, headers = GRAY) => (await send(caller.outbound, 
 
 test.each([
   ['a rollback', () => writeDocument('rollouts', { formatVersion: 1, items: [rolledBack] })],
-  ['disabling a lane', () => applyTo(mesh.store, grayLane({ rollout, enabled: false }))],
+  ['disabling a lane', () => applyOnly(grayLane({ rollout, enabled: false }))],
 ])("%s does not wait for a plugin's build", async (_, stopLane) => {
   // Reading a named pipe waits for its writer, so this Secret holds the build up for as long as the test likes.
   const secrets = scope.folder();
@@ -171,7 +167,7 @@ test.each([
   await expect.poll(() => servedBy(caller).catch(String)).toBe('gray');
 
   const config = { nameserver_list: ['127.0.0.1:2'], topic: 't', access_key: 'a', secret_key: '$secret://mq/key' };
-  await applyTo(mesh.store, plugin('log', { type: 'rocketmq-logger', targets: { services: ['caller'] }, config }));
+  await applyOnly(plugin('log', { type: 'rocketmq-logger', targets: { services: ['caller'] }, config }));
   const writer = await eventually(() => openSync(pipe, constants.O_WRONLY | constants.O_NONBLOCK));
   scope.defer(() => closeSync(writer));
 

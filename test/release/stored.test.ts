@@ -1,14 +1,12 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { afterEach, describe, expect, test } from 'vitest';
 import { withKeptRollbacks } from '../../controller/operator/kept-rollback.js';
 import { startOf } from '../../core/store/dir/is-running.js';
-import { decodePayload, encodePayload } from '../../core/store/nacos/payload.js';
 import { openStore } from '../../core/store/open-store.js';
 import { echoServer, send } from '../support/http.js';
 import { asYaml, Mesh } from '../support/mesh.js';
+import { simulatedNacos } from '../support/nacos.js';
 import { Scope } from '../support/processes.js';
 import { cachedRequests, releases } from './fixtures.js';
 
@@ -24,26 +22,11 @@ async function recordedNacos(groups, configOf) {
     ServiceQueryRequest: ({ groupName, serviceName }) => ({ serviceInfo: { hosts: groups[groupName]?.[serviceName] } }),
     ConfigQueryRequest: ({ group, dataId }) => ({ content: configOf(group, dataId) }),
   };
-  const method = (path, stream) => ({
-    path,
-    requestStream: stream,
-    responseStream: stream,
-    requestDeserialize: decodePayload,
-    responseSerialize: encodePayload,
-  });
-  const server = new Server();
-  scope.defer(() => server.forceShutdown());
-  server.addService(
-    { call: method('/Request/request', false), stream: method('/BiRequestStream/requestBiStream', true) },
-    {
-      call({ request: { type, body } }, answer) {
-        answer(null, { type: 'Response', body: { resultCode: 200, ...answers[type]?.(body) } });
-      },
-      stream: (stream) => stream.resume(),
-    },
-  );
-  const port = await promisify(server.bindAsync).call(server, '127.0.0.1:0', ServerCredentials.createInsecure());
-  return `nacos://127.0.0.1:${port}?grpcOffset=0`;
+  const { grpcPort } = await simulatedNacos(scope, ({ type, body }) => ({
+    type: 'Response',
+    body: { resultCode: 200, ...answers[type]?.(body) },
+  }));
+  return `nacos://127.0.0.1:${grpcPort}?grpcOffset=0`;
 }
 
 describe.each(releases())('what release $commit stored', (release) => {

@@ -1,6 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import { promisify } from 'node:util';
+import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { Link } from '../../core/store/nacos/link.js';
 import { parseNacosUrl } from '../../core/store/nacos/nacos-url.js';
+import { decodePayload, encodePayload } from '../../core/store/nacos/payload.js';
 
 export const withOptions = (url, options) => `${url}${url.includes('?') ? '&' : '?'}${new URLSearchParams(options)}`;
 
@@ -29,4 +32,27 @@ export async function nacosClient(scope, url) {
       return () => session.register(service(name), [], hosts);
     },
   };
+}
+
+const method = (path, stream) => ({
+  path,
+  requestStream: stream,
+  responseStream: stream,
+  requestDeserialize: decodePayload,
+  responseSerialize: encodePayload,
+});
+
+/** The gRPC side of a Nacos that pushes nothing. `respond` turns each call's type and body into those of its answer. */
+export async function simulatedNacos(scope, respond) {
+  const server = new Server();
+  scope.defer(() => server.forceShutdown());
+  server.addService(
+    { call: method('/Request/request', false), stream: method('/BiRequestStream/requestBiStream', true) },
+    {
+      call: ({ request }, answer) => answer(null, respond(request)),
+      stream: (stream) => stream.resume(),
+    },
+  );
+  const grpcPort = await promisify(server.bindAsync).call(server, '127.0.0.1:0', ServerCredentials.createInsecure());
+  return { grpcPort };
 }

@@ -1,44 +1,24 @@
 // Refusals that Alibaba's server makes only in a race, and r-nacos never. The servers here are simulated.
-import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { promisify } from 'node:util';
 import { afterEach, expect, test } from 'vitest';
-import { nacosClient } from '../../../test/support/nacos.js';
+import { nacosClient, simulatedNacos } from '../../../test/support/nacos.js';
 import { Scope } from '../../../test/support/processes.js';
-import { decodePayload, encodePayload } from './payload.js';
 
 const scope = new Scope();
 afterEach(scope.close);
 
-const method = (path, stream) => ({
-  path,
-  requestStream: stream,
-  responseStream: stream,
-  requestDeserialize: decodePayload,
-  responseSerialize: encodePayload,
-});
-
 /** A client whose server refuses the first `times` calls of one type, and the calls of that type that it accepted. */
 async function refusingOverGrpc(refusedType, errorCode, times) {
   const accepted = [];
-  const server = new Server();
-  scope.defer(() => server.forceShutdown());
-  server.addService(
-    { call: method('/Request/request', false), stream: method('/BiRequestStream/requestBiStream', true) },
-    {
-      call({ request: { type, body } }, answer) {
-        if (type === refusedType && times-- > 0) {
-          return answer(null, { type: 'ErrorResponse', body: { resultCode: errorCode, errorCode, message: 'no' } });
-        }
-        if (type === refusedType) accepted.push(body);
-        answer(null, { type: 'Response', body: { resultCode: 200, content: 'stored' } });
-      },
-      stream: (stream) => stream.resume(),
-    },
-  );
-  const port = await promisify(server.bindAsync).call(server, '127.0.0.1:0', ServerCredentials.createInsecure());
-  return { ...(await nacosClient(scope, `nacos://127.0.0.1:${port - 1000}`)), accepted };
+  const { grpcPort } = await simulatedNacos(scope, ({ type, body }) => {
+    if (type === refusedType && times-- > 0) {
+      return { type: 'ErrorResponse', body: { resultCode: errorCode, errorCode, message: 'no' } };
+    }
+    if (type === refusedType) accepted.push(body);
+    return { type: 'Response', body: { resultCode: 200, content: 'stored' } };
+  });
+  return { ...(await nacosClient(scope, `nacos://127.0.0.1:${grpcPort - 1000}`)), accepted };
 }
 
 test('a registration waits until the naming service knows the connection', async () => {

@@ -1,4 +1,4 @@
-import type { AddressRanges } from '../../../core/address-ranges.js';
+import type { AddressRanges } from '../../../core/schema/address-ranges.js';
 import { Failure } from '../../proxy/failure.js';
 import type { Stage } from '../../routing/flow.js';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { AddressRanges } from '../../../core/address-ranges.js';
+import { AddressRanges } from '../../../core/schema/address-ranges.js';
 import { variable } from '../../plugins/kit/variables.js';
 import { Headers } from '../../proxy/headers.js';
 import { markForwarded } from './forwarded.js';

@@ -3,8 +3,8 @@ import { Failure } from '../../proxy/failure.js';
 import type { Flow, Stage } from '../../routing/flow.js';
 import { HOP_HEADER } from '../../routing/hop.js';
 import { dropUnderscored } from '../../routing/underscores.js';
-import { addressIn } from '../../../core/address-ranges.js';
-import type { AddressRanges } from '../../../core/address-ranges.js';
+import { addressIn } from '../../../core/schema/address-ranges.js';
+import type { AddressRanges } from '../../../core/schema/address-ranges.js';
 
 const VIA_NAME = 'lanemesh';
 const MAX_PASSES = 8;

@@ -1,4 +1,4 @@
-import type { AddressRanges } from '../../../core/address-ranges.js';
+import type { AddressRanges } from '../../../core/schema/address-ranges.js';
 import { ERROR_HEADER, fail, Failure, reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import { isGrpc } from '../../proxy/message.js';

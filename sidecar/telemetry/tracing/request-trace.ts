@@ -114,7 +114,7 @@ export class RequestTrace implements AttemptWatcher {
   private fellBack(): boolean {
     const { direction, fellBack, endpoint, namespace, service, lane } = this.flow;
     if (direction !== 'inbound') return fellBack;
-    return endpoint?.tag === '' && this.catalog.service(namespace, service).lanes.byTag.has(lane);
+    return endpoint !== undefined && this.catalog.service(namespace, service).isFallback(lane, endpoint);
   }
 
   private makeParent(span: Span): void {

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { expect } from 'vitest';
-import { AddressRanges } from '../../../core/address-ranges.js';
+import { AddressRanges } from '../../../core/schema/address-ranges.js';
 import { Gateway } from '../../../sidecar/gateway/gateway.js';
 import { echoServer, inParallel, send, tally } from '../http.js';
 import { anyPort, LocalMesh } from '../in-process.js';

@@ -1,4 +1,4 @@
-import { AddressRanges } from '../../../../core/address-ranges.js';
+import { AddressRanges } from '../../../../core/schema/address-ranges.js';
 import type { AddressOptions } from '../../stages/check-address.js';
 import { defineFamily, key } from './family.js';
 import type { ValueType } from './values.js';

@@ -1,6 +1,6 @@
 // The path of a request through proxy-cache or graphql-proxy-cache.
 import type { Readable } from 'node:stream';
-import { AddressRanges } from '../../../../core/address-ranges.js';
+import { AddressRanges } from '../../../../core/schema/address-ranges.js';
 import { Failure, reply } from '../../../proxy/failure.js';
 import { Headers } from '../../../proxy/headers.js';
 import type { ResponseHead } from '../../../proxy/message.js';

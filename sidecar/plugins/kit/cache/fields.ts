@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { acrossFields } from '../../../../core/schema/field-schemas.js';
-import { AddressRanges } from '../../../../core/address-ranges.js';
+import { AddressRanges } from '../../../../core/schema/address-ranges.js';
 import { compiledBy } from '../compiled-by.js';
 
 const range = z.string().superRefine(

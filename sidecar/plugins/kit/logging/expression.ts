@@ -2,7 +2,7 @@ import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { quoted } from '../../../../core/schema/field-problem.js';
 import { UserError } from '../../../../core/user-error.js';
-import { AddressRanges } from '../../../../core/address-ranges.js';
+import { AddressRanges } from '../../../../core/schema/address-ranges.js';
 import type { Flow } from '../../../routing/flow.js';
 import { compiledBy } from '../compiled-by.js';
 import { requireVariable } from '../template.js';

@@ -1,5 +1,6 @@
 import { BlockList, isIP } from 'node:net';
-import { canonicalHost } from './address.js';
+import { canonicalHost } from '../address.js';
+import { quoted } from './field-problem.js';
 
 /** IPv4 and IPv6 addresses and CIDR blocks. */
 export class AddressRanges {
@@ -11,8 +12,7 @@ export class AddressRanges {
       const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(range) ?? [];
       const width = isIP(address) === 4 ? 32 : 128;
       if (!isIP(address) || Number(bits) > width) {
-        const shown = range.length > 80 ? `${range.slice(0, 77)}...` : range;
-        throw new Error(`${JSON.stringify(shown)} is not an IP address or a CIDR block, such as 10.0.0.0/8`);
+        throw new Error(`${quoted(range)} is not an IP address or a CIDR block, such as 10.0.0.0/8`);
       }
       this.list.addSubnet(address, Number(bits ?? width), width === 32 ? 'ipv4' : 'ipv6');
     }
