@@ -40,9 +40,9 @@ export class DataPlane {
   readonly metrics = new Metrics();
   readonly admin = new Admin();
   readonly plugins: PluginLoader;
+  readonly documents: DocumentHealth;
   stopping = false;
 
-  private readonly documents: DocumentHealth;
   private readonly observers: Observer[] = [];
   private tracing: Tracing | undefined;
   private started = false;

@@ -237,6 +237,20 @@ describe('a store document that cannot be read', () => {
     expect([(await send(gateway.admin, '/readyz')).status, await unreadable(gateway)]).toEqual([200, 0]);
   });
 
+  test('rollouts: a new gateway with workers is not ready either, and counts the document once', async () => {
+    writeDocument('rollouts', { formatVersion: 2, items: [] });
+    const flags = ['--workers', '2', '--drain-delay', '0s'];
+    const gateway = await mesh.gateway([ingress('web', { '/': 's' })], { flags });
+    await gateway.process.printed(/all workers are ready/);
+    const { status, text } = await send(gateway.admin, '/readyz');
+    expect([status, text]).toEqual([503, expect.stringContaining('"rollouts" document has format version 2')]);
+    expect([(await send(gateway.admin, '/startupz')).status, await unreadable(gateway)]).toEqual([200, 1]);
+
+    writeDocument('rollouts', { formatVersion: 1, items: [] });
+    await expect.poll(async () => (await send(gateway.admin, '/readyz')).status).toBe(200);
+    expect(await unreadable(gateway)).toBe(0);
+  });
+
   test.each(['resources', 'services'])('%s: a new proxy takes no traffic until it is mended', async (name) => {
     writeFileSync(join(folder, `${name}.json`), '{"formatVersion": 1, "ite');
     const admin = await reservePort();

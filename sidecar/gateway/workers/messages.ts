@@ -9,6 +9,8 @@ export interface PrimaryMessages {
   /** The worker takes traffic from now on. */
   ready(): void;
   state(): ReplicaState;
+  /** The problem with a store document that some worker has never been able to read. */
+  neverRead(): string | undefined;
   /** The sum of all workers' metrics, in the Prometheus text format. */
   metrics(): string;
 
@@ -28,6 +30,8 @@ export interface WorkerMessages {
   stop(): void;
   /** The worker's own metrics. */
   metrics(): string;
+  /** The problem with a store document that this worker has never been able to read. */
+  neverRead(): string | undefined;
   /** Hands over what another worker published, and says whether it had an effect. */
   deliver(topic: string, message: string): boolean;
 }

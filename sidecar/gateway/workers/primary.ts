@@ -13,6 +13,8 @@ import { WORKER_VARIABLE } from './worker-link.js';
 
 /** A worker that takes longer to answer is passed over. */
 const ANSWER_MS = 5000;
+/** A readiness probe has a second by default, and one busy worker must not use it up. */
+const PROBE_ANSWER_MS = 250;
 /** A worker that dies before it is ready is replaced only after this long, so that a lasting fault does not spin. */
 const RETRY_MS = 1000;
 /** The most messages that are remembered of one topic. */
@@ -94,6 +96,7 @@ export class Primary {
     const releasePermits = this.serveCounters(member);
     this.serveBus(member);
     member.channel.answer('state', () => (this.state === 'ok' && this.ready.length === 0 ? 'starting' : this.state));
+    member.channel.answer('neverRead', () => this.neverRead());
     member.channel.answer('metrics', () => this.scrape());
 
     return new Promise((resolve) => {
@@ -158,6 +161,12 @@ export class Primary {
     this.histories.set(topic, history.size > MAX_HISTORY ? 'overflowed' : history);
   }
 
+  /** Workers can differ: one that replaces another reads the store afresh. */
+  private async neverRead(): Promise<string | undefined> {
+    const asked = this.ready.map(({ channel }) => inTime(channel.ask('neverRead'), PROBE_ANSWER_MS));
+    return (await Promise.all(asked)).find(Boolean);
+  }
+
   /** The metrics of the whole replica. For a worker that does not answer, its last ones stand. */
   private async scrape(): Promise<string> {
     const refresh = async (member: Member) => {
@@ -169,9 +178,9 @@ export class Primary {
 }
 
 /** A worker's answer, or undefined if it fails or takes too long. */
-async function inTime<Answer>(answer: Promise<Answer>): Promise<Answer | undefined> {
+async function inTime<Answer>(answer: Promise<Answer>, limitMs = ANSWER_MS): Promise<Answer | undefined> {
   const answered = new AbortController();
-  return Promise.race([answer, sleep(ANSWER_MS, undefined, { signal: answered.signal })])
+  return Promise.race([answer, sleep(limitMs, undefined, { signal: answered.signal })])
     .catch(() => undefined)
     .finally(() => answered.abort());
 }

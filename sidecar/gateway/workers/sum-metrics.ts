@@ -1,6 +1,7 @@
 /** Gauges that every worker measures of the same thing, which a sum would multiply. */
 const SAME_IN_ALL = /_(?:connected|ready|revision|routes|mistakes)$/;
-const OLDEST = /_uptime_seconds$/;
+/** Gauges for which the replica's value is that of the oldest worker, or of the one that is worst off. */
+const HIGHEST = /_(?:uptime_seconds|unreadable_documents)$/;
 
 interface Metric {
   header: string;
@@ -11,7 +12,7 @@ interface Metric {
 /** How two workers' values of one series become the replica's. */
 function mergerOf(name: string, isGauge: boolean): (a: number, b: number) => number {
   if (isGauge && SAME_IN_ALL.test(name)) return Math.min;
-  if (isGauge && OLDEST.test(name)) return Math.max;
+  if (isGauge && HIGHEST.test(name)) return Math.max;
   return (a, b) => a + b;
 }
 

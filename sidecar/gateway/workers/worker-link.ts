@@ -45,20 +45,25 @@ export class WorkerLink {
   }
 
   /** Any worker may get a connection to the admin port, so each answers for the whole replica. */
-  shareAdminPort({ admin, metrics }: DataPlane): void {
+  shareAdminPort({ admin, metrics, documents }: DataPlane): void {
     this.channel.answer('metrics', () => metrics.render());
     admin.route('GET /metrics', 'anyone', async () => ({
       status: 200,
       type: 'text/plain; version=0.0.4; charset=utf-8',
       body: await this.channel.ask('metrics'),
     }));
-    for (const path of ['/readyz', '/startupz']) {
-      admin.route(`GET ${path}`, 'anyone', async () => {
-        const state = await this.channel.ask('state');
-        const passes = state === 'ok' || (state === 'stopping' && path === '/startupz');
-        return passes ? text(200, 'ok') : text(503, state);
-      });
-    }
+    this.channel.answer('neverRead', () => documents.neverRead());
+    admin.route('GET /startupz', 'anyone', async () => {
+      const state = await this.channel.ask('state');
+      return state === 'starting' ? text(503, documents.neverRead() ?? state) : text(200, 'ok');
+    });
+    admin.route('GET /readyz', 'anyone', async () => {
+      const state = await this.channel.ask('state');
+      if (state === 'stopping') return text(503, state);
+      const problem = documents.neverRead() ?? (await this.channel.ask('neverRead'));
+      if (problem) return text(503, problem);
+      return text(state === 'ok' ? 200 : 503, state);
+    });
   }
 
   announceReady(): void {
