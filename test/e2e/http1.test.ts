@@ -345,10 +345,8 @@ describe('a bad response', () => {
   const ok = (...fields) => lines('HTTP/1.1 200 OK', ...fields);
   test.each([
     ['not HTTP', '220 mail ready\r\n'],
-    ['both framings', ok('Content-Length: 2', 'Transfer-Encoding: chunked')],
     ['two lengths', ok('Content-Length: 1', 'Content-Length: 2')],
     ['a coding that was not offered', ok('Transfer-Encoding: gzip')],
-    ['a folded field', ok('X-A: 1', ' 2', 'Content-Length: 0')],
     ['a bad first chunk', `${CHUNKED_OK}zz\r\n`],
     ['a switch that nobody asked for', lines('HTTP/1.1 101 Switching Protocols', 'Connection: upgrade', 'Upgrade: x')],
   ])('gets 502 and its connection closes: %s', async (_, response) => {

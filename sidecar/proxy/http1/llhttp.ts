@@ -28,9 +28,8 @@ interface NativeParser {
 }
 
 type Constant = 'REQUEST' | 'RESPONSE' | 'kOnHeaders' | 'kOnHeadersComplete' | 'kOnBody' | 'kOnMessageComplete';
-
 const native = process.getBuiltinModule('_http_common') as {
-  HTTPParser: (new () => NativeParser) & Record<Constant, number>;
+  HTTPParser: (new () => NativeParser) & Record<Constant, number> & { kLenientSpacesAfterChunkSize?: number };
   methods: string[];
   allMethods?: string[];
 };
@@ -38,12 +37,15 @@ const { HTTPParser } = native;
 const methodsByCode = native.allMethods ?? native.methods;
 
 const STRICT = 0;
+/** An older llhttp has no such switch. */
+const PADDED_CHUNK_SIZES = HTTPParser.kLenientSpacesAfterChunkSize ?? STRICT;
 const READ_BODY = 0;
 const SKIP_BODY = 1;
 
 export class Parser {
   private readonly native = new HTTPParser();
   private readonly type: number;
+  private readonly leniency: number;
   /** After a message that closes or upgrades its connection, llhttp reads no other until it is reset. */
   private spent = false;
 
@@ -54,6 +56,7 @@ export class Parser {
   ) {
     const parser = this.native;
     this.type = type === 'request' ? HTTPParser.REQUEST : HTTPParser.RESPONSE;
+    this.leniency = type === 'request' ? STRICT : PADDED_CHUNK_SIZES;
     // Node hands over a long header, and all trailers, in pieces.
     let fields: string[] = [];
     let url = '';
@@ -110,9 +113,10 @@ export class Parser {
     return used;
   }
 
-  private reset(): void {
+  /** Forgets the message that it was reading. */
+  reset(): void {
     this.spent = false;
-    this.native.initialize(this.type, this, this.maxHeaderBytes, STRICT);
+    this.native.initialize(this.type, this, this.maxHeaderBytes, this.leniency);
   }
 
   /** Do not call it from one of the parser's own callbacks. */

@@ -34,7 +34,7 @@ export abstract class Reader implements ParserEvents {
   /** Whether part of a head has arrived. */
   inHead = false;
 
-  private readonly parser: Parser;
+  protected readonly parser: Parser;
   private framing: Framing | undefined = undefined;
   /** Bytes that arrived while stopped. */
   private held: Buffer | undefined = undefined;
@@ -149,7 +149,8 @@ export abstract class Reader implements ParserEvents {
     this.endMessage(trailers);
   }
 
-  private parseHead(bytes: Buffer, offset: number): Buffer | undefined {
+  /** Returns the bytes that are still to be read. */
+  protected parseHead(bytes: Buffer, offset: number): Buffer | undefined {
     let data: Buffer | undefined = bytes;
     if (!this.inHead) {
       data = this.prepare(data);
@@ -183,7 +184,7 @@ export abstract class Reader implements ParserEvents {
     return exact ? undefined : data.subarray(remaining);
   }
 
-  private malformed(error: ParseError): void {
+  protected malformed(error: ParseError): void {
     if (this.dead) return;
     this.dead = true;
     this.onMalformed(error);

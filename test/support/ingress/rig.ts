@@ -5,6 +5,7 @@ import { connect } from 'node:tls';
 import { expect } from 'vitest';
 import { AddressRanges } from '../../../core/schema/address-ranges.js';
 import { Gateway } from '../../../sidecar/gateway/gateway.js';
+import { eventually } from '../eventually.js';
 import { echoServer, inParallel, send, tally } from '../http.js';
 import { anyPort, LocalMesh } from '../in-process.js';
 import { asYaml } from '../mesh.js';
@@ -137,9 +138,7 @@ class Stage {
     for (const object of objects) await this.source.put(object);
     const known = ({ kind, metadata }) =>
       this.gateway.objects.get(kind, `${this.namespace}/${metadata.name}`)?.object.metadata;
-    await expect
-      .poll(() => objects.every((object) => known(object)?.labels.stamp === stamp), { interval: 10 })
-      .toBe(true);
+    await eventually(() => expect(objects.every((object) => known(object)?.labels.stamp === stamp)).toBe(true), 10);
   }
 
   get(path = '/', headers = {}, options = {}) {
