@@ -14,7 +14,7 @@ export interface RequestHead {
   version: '1.0' | '1.1' | '2';
   /** Set when the request line held a whole URL, as a request to an HTTP proxy does. */
   proxyScheme: string | undefined;
-  /** The protocols that an HTTP/1.1 client asks to switch to, such as `websocket`. */
+  /** The protocols that an HTTP/1.1 client asks to switch to, such as `websocket`. Never h2c or TLS. */
   upgrade: string | undefined;
 }
 

@@ -7,6 +7,7 @@ import type { Fields } from './fields.js';
 import type { ParseError } from './llhttp.js';
 import { Reader } from './reader.js';
 import type { Framing } from './reader.js';
+import { offerToPassOn } from './upgrade.js';
 
 export interface RequestEvents {
   onRequest(request: RequestHead, hasBody: boolean, persistent: boolean): void;
@@ -92,7 +93,7 @@ export class RequestReader extends Reader {
       headers: fields.headers,
       version: version === 10 ? '1.0' : '1.1',
       proxyScheme: undefined,
-      upgrade: version === 10 || fields.upgrade === undefined ? undefined : withoutH2c(fields.upgrade),
+      upgrade: version === 10 || fields.upgrade === undefined ? undefined : offerToPassOn(fields.upgrade),
     };
     this.method = undefined;
     this.target = undefined;
@@ -129,12 +130,6 @@ export class RequestReader extends Reader {
         : malformed(error.reason ?? error.code),
     );
   }
-}
-
-/** Behind a switch to h2c, later requests would be hidden from routing. The client carries on in HTTP/1.1 instead. */
-function withoutH2c(upgrade: string): string | undefined {
-  const protocols = upgrade.split(',').filter((protocol) => !/^\s*(?:h2c?|http\/.*)\s*$/i.test(protocol));
-  return protocols.join(',').trim() || undefined;
 }
 
 function checkHead(version: number, { transferEncoding, contentLength, host, hostCount }: Fields): Failure | undefined {

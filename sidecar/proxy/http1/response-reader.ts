@@ -6,6 +6,7 @@ import type { Fields } from './fields.js';
 import type { ParseError } from './llhttp.js';
 import { Reader } from './reader.js';
 import type { Framing } from './reader.js';
+import { carriesHttp } from './upgrade.js';
 
 export interface ResponseEvents {
   /** An interim or a final response. After a 101 the reader stops. */
@@ -141,7 +142,7 @@ export class ResponseReader extends Reader {
 function problemIn(version: number, fields: Fields, status: number, request: RequestHead): string | undefined {
   const { transferEncoding, contentLength } = fields;
   if (status < 100 || (version !== 10 && version !== 11)) return 'an invalid status line';
-  if (status === 101 && (request.upgrade === undefined || !fields.upgrade)) {
+  if (status === 101 && (request.upgrade === undefined || !fields.upgrade || carriesHttp(fields.upgrade))) {
     return 'a switch of protocol that was not asked for';
   }
   if (contentLength !== undefined && !Number.isSafeInteger(contentLength)) return 'an invalid Content-Length';
