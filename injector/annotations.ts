@@ -42,6 +42,12 @@ const cpu = matching(/^(?:none|\d+m|\d*\.?\d+)$/, 'an amount of CPU, such as 100
 const memory = matching(/^(?:none|\d*\.?\d+(?:[KMGT]i|[kMGT])|\d{7,})$/, 'an amount of memory, such as 256Mi');
 const objectName = matching(/^[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?$/, 'a name');
 
+/** Databases, brokers and registries: what an entry point waits for by opening a connection. */
+const DATABASE_PORTS = [
+  1433, 1521, 1883, 2181, 2379, 3306, 4222, 5432, 5671, 5672, 6379, 8848, 8883, 9042, 9092, 9848, 9876, 10911, 11211,
+  26257, 26379, 27017, 61616,
+];
+
 /** Every annotation that a pod may set, without its prefix. The table in docs/injection.md is made from this. */
 export const annotations = {
   propagate: {
@@ -64,6 +70,16 @@ export const annotations = {
   'exclude-inbound-ports': { parse: listOf(port), help: 'Ports of the pod that are not captured.' },
   'exclude-outbound-ports': { parse: listOf(port), help: 'Destination ports that are not captured.' },
   'exclude-outbound-cidrs': { parse: listOf(cidr), help: 'Destination ranges that are not captured.' },
+  'database-ports': {
+    parse: listOf(port),
+    default: DATABASE_PORTS.join(', '),
+    help: 'More destination ports that are not captured, so that [waiting for one](#waiting-for-a-dependency) works; or `none`.',
+  },
+  'init-containers': {
+    parse: oneOf('before-sidecar', 'after-sidecar'),
+    default: 'before-sidecar',
+    help: "`after-sidecar` puts the calls of the pod's own init containers in lanes. It needs a native sidecar.",
+  },
   'cpu-request': { parse: cpu, default: '50m', help: "The sidecar's CPU request, or `none`." },
   'cpu-limit': { parse: cpu, default: 'none', help: 'Its CPU limit.' },
   'memory-request': { parse: memory, default: '64Mi', help: 'Its memory request.' },

@@ -1,3 +1,4 @@
+import { PREFIX } from './annotations.js';
 import { flagsOf, ownContainer } from './own-container.js';
 import { PROXY_UID } from './plan.js';
 import type { Plan } from './plan.js';
@@ -15,6 +16,17 @@ export function proxyGid(spec: PodSpec): number {
   return gid;
 }
 
+/** A pod that serves HTTP on a database's port is likely to call its peers there, so it keeps that port captured. */
+function uncapturedOutboundPorts(plan: Plan): number[] {
+  const { 'exclude-outbound-ports': excluded = [], 'database-ports': databases = [] } = plan.annotations;
+  for (const port of databases.filter((each) => plan.httpPorts.includes(each))) {
+    plan.warn(
+      `port ${port} carries HTTP, but calls to it are outside lanes unless the caller's ${PREFIX}database-ports leaves it out`,
+    );
+  }
+  return [...new Set([...excluded, ...databases.filter((port) => !plan.httpPorts.includes(port))])];
+}
+
 /** The init container that installs the redirect rules. */
 export function captureContainer(plan: Plan, spec: PodSpec): Container {
   const { annotations } = plan;
@@ -27,7 +39,7 @@ export function captureContainer(plan: Plan, spec: PodSpec): Container {
         'proxy-uid': PROXY_UID,
         'proxy-gid': plan.proxyGid,
         'exclude-inbound-ports': annotations['exclude-inbound-ports'],
-        'exclude-outbound-ports': annotations['exclude-outbound-ports'],
+        'exclude-outbound-ports': uncapturedOutboundPorts(plan),
         'exclude-outbound-cidrs': annotations['exclude-outbound-cidrs'],
       }),
     ],

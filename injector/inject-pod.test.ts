@@ -20,15 +20,34 @@ function inject(given = {}, settings = {}, namespace = 'shop') {
 const names = (containers) => containers.map(({ name }) => name);
 const gray = { 'alicloud.service.tag': 'gray' };
 
-test('a confined native sidecar starts after capture and before the init containers of the pod', () => {
+test('a confined native sidecar starts after the init containers of the pod, and after capture', () => {
   const given = { spec: { initContainers: [{ name: 'migrate' }] } };
   const { original, pod, sidecar, warnings } = inject(given);
   expect(original).toEqual(podOf({ spec: { initContainers: [{ name: 'migrate' }] } }));
-  expect(names(pod.spec.initContainers)).toEqual(['lanemesh-capture', 'lanemesh-sidecar', 'migrate']);
+  expect(names(pod.spec.initContainers)).toEqual(['migrate', 'lanemesh-capture', 'lanemesh-sidecar']);
   expect(sidecar).toMatchObject({ restartPolicy: 'Always', startupProbe: { httpGet: { path: '/startupz' } } });
   expect(sidecar.securityContext).toMatchObject({ runAsNonRoot: true, readOnlyRootFilesystem: true });
   expect(sidecar.securityContext.capabilities).toEqual({ drop: ['ALL'] });
   expect(warnings).toEqual([]);
+});
+
+test.each([
+  [{}, 'wait lanemesh-capture lanemesh-sidecar sql-proxy migrate'],
+  [{ 'lanemesh.io/init-containers': 'after-sidecar' }, 'lanemesh-capture lanemesh-sidecar wait sql-proxy migrate'],
+])("with %j, the sidecar outlives the pod's own native sidecars", (annotations, order) => {
+  const initContainers = [{ name: 'wait' }, { name: 'sql-proxy', restartPolicy: 'Always' }, { name: 'migrate' }];
+  expect(names(inject({ annotations, spec: { initContainers } }).pod.spec.initContainers).join(' ')).toBe(order);
+});
+
+test("databases' ports are not captured, unless the pod says otherwise or serves HTTP on one", () => {
+  const excluded = ({ flag, capture }) => flag('exclude-outbound-ports', capture)?.split(',');
+  const annotations = { 'lanemesh.io/exclude-outbound-ports': '25' };
+  expect(excluded(inject({ annotations }))).toEqual(expect.arrayContaining(['25', '3306', '5432', '9092']));
+  expect(excluded(inject({ annotations: { ...annotations, 'lanemesh.io/database-ports': 'none' } }))).toEqual(['25']);
+
+  const serving = inject({ container: { ports: [{ name: 'http', containerPort: 9092 }] } });
+  expect(excluded(serving)).not.toContain('9092');
+  expect(serving.warnings).toEqual([expect.stringContaining('port 9092 carries HTTP')]);
 });
 
 test("the store's login reaches the sidecar alone, and only as a reference to its Secret", () => {

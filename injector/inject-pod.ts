@@ -71,6 +71,16 @@ function planFor(pod: Pod, where: Whereabouts, settings: InjectorSettings, warni
 }
 
 /**
+ * Under capture every connection is accepted, which would fool an init container that waits for a port, so those run
+ * first. The kubelet stops native sidecars in reverse order, so Lanemesh's starts before the pod's own, to outlive them.
+ */
+function placeAmong(initContainers: Container[], { annotations }: Plan): number {
+  if (annotations['init-containers'] === 'after-sidecar') return 0;
+  const firstSidecar = initContainers.findIndex(({ restartPolicy }) => restartPolicy === 'Always');
+  return firstSidecar < 0 ? initContainers.length : firstSidecar;
+}
+
+/**
  * The pod with a sidecar. Whether it asked for one is for the caller to know. It reads nothing but its arguments and
  * changes none of them, and throws a UserError for a pod whose labels or annotations are wrong.
  */
@@ -105,7 +115,8 @@ export function injectPod(original: Pod, where: Whereabouts, settings: InjectorS
     spec.initContainers = [...(spec.initContainers ?? []), ...agent, ...capture];
     spec.containers.unshift(sidecar);
   } else {
-    spec.initContainers = [...agent, ...capture, sidecar, ...(spec.initContainers ?? [])];
+    spec.initContainers ??= [];
+    spec.initContainers.splice(placeAmong(spec.initContainers, plan), 0, ...agent, ...capture, sidecar);
   }
   for (const name of settings.imagePullSecrets) {
     spec.imagePullSecrets ??= [];
