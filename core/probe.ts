@@ -15,6 +15,10 @@ export type Probes = Record<string, Probe>;
 
 export const probePath = (name: string): string => `/probes/${name}`;
 
+/** Where the admin port answers once a terminating pod's application may stop, or after this many seconds. */
+export const HOLD_PATH = '/hold';
+export const MAX_HOLD_SECONDS = 5;
+
 export function parseProbes(text: string): Probes {
   const probes = JSON.parse(text) as Record<string, Partial<Probe> | null> | null;
   if (typeof probes !== 'object' || probes === null) throw new Error('must be a JSON object');

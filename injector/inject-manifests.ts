@@ -39,6 +39,7 @@ const podShape = z.looseObject({
     volumes: listOf(),
     imagePullSecrets: listOf(),
     hostNetwork: z.boolean().optional(),
+    terminationGracePeriodSeconds: z.number().optional(),
   }),
 });
 

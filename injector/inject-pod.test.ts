@@ -173,6 +173,34 @@ test('a probe that runs a command, or names another host, stays', () => {
   expect(warnings).toEqual([expect.stringContaining("cannot see app's readiness probe")]);
 });
 
+describe.each([false, true])('SIGTERM, with classic %s', (classic) => {
+  const hold = { httpGet: { path: '/hold', port: 15020, scheme: 'HTTP' } };
+  const own = { exec: { command: ['sleep', '9'] } };
+
+  test('is held back from every container without a preStop hook, which keeps its whole grace period', () => {
+    const livenessProbe = { exec: { command: ['true'] }, terminationGracePeriodSeconds: 3 };
+    const containers = [
+      { name: 'app', ports: [{ containerPort: 80 }], livenessProbe },
+      { name: 'php' },
+      { name: 'logs', lifecycle: { preStop: own } },
+    ];
+    const { pod, app, flag } = inject({ spec: { containers, terminationGracePeriodSeconds: 10 } }, { classic });
+    expect(pod.spec.containers.slice(-3).map(({ lifecycle }) => lifecycle.preStop)).toEqual([hold, hold, own]);
+    expect([pod.spec.terminationGracePeriodSeconds, app.livenessProbe.terminationGracePeriodSeconds]).toEqual([15, 8]);
+    expect(flag('drain-timeout')).toBe('14s');
+  });
+
+  test.each([
+    { container: { ports: [] } },
+    { container: { lifecycle: { preStop: own } } },
+    { spec: { terminationGracePeriodSeconds: 0 } },
+  ])('is not held back from %j', (given) => {
+    const { pod, original, app } = inject(given, { classic });
+    expect(app.lifecycle).toEqual(original.spec.containers[0].lifecycle);
+    expect(pod.spec.terminationGracePeriodSeconds).toBe(original.spec.terminationGracePeriodSeconds);
+  });
+});
+
 describe('annotations', () => {
   const annotated = (values, settings = {}) => {
     const annotations = Object.fromEntries(Object.entries(values).map(([name, text]) => [`lanemesh.io/${name}`, text]));

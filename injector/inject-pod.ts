@@ -4,6 +4,7 @@ import { UserError } from '../core/user-error.js';
 import { PREFIX, readAnnotations } from './annotations.js';
 import { captureContainer, proxyGid } from './capture-container.js';
 import { asksAsMse, exemption, runsToCompletion } from './exemptions.js';
+import { holdSigterm } from './hold-sigterm.js';
 import { PORTS } from './plan.js';
 import type { InjectorSettings, Plan } from './plan.js';
 import { podHttpPorts } from './pod-ports.js';
@@ -102,6 +103,7 @@ export function injectPod(original: Pod, where: Whereabouts, settings: InjectorS
   const warnings: string[] = [];
   const plan = planFor(pod, where, settings, warnings);
   const probes = relayProbes(plan, spec);
+  holdSigterm(plan, spec);
   const agent = addPropagation(plan, spec);
   const capture = plan.captures ? [captureContainer(plan, spec)] : [];
   const sidecar = sidecarContainer(plan, spec, probes);

@@ -24,6 +24,7 @@ export interface ContainerProbe extends Action {
   timeoutSeconds?: number;
   successThreshold?: number;
   failureThreshold?: number;
+  terminationGracePeriodSeconds?: number;
 }
 
 export interface SecurityContext {
@@ -76,6 +77,10 @@ export interface Pod {
 /** The containers that run for as long as the pod does. */
 export function lastingContainers({ containers, initContainers }: PodSpec): Container[] {
   return [...containers, ...(initContainers ?? []).filter(({ restartPolicy }) => restartPolicy === 'Always')];
+}
+
+export function graceSeconds(spec: PodSpec): number {
+  return spec.terminationGracePeriodSeconds ?? 30;
 }
 
 /** A port's number, given that or its name in one of `containers`. */

@@ -2,7 +2,7 @@ import type { Probes } from '../core/probe.js';
 import { flagsOf, ownContainer } from './own-container.js';
 import { IMAGE, PORTS } from './plan.js';
 import type { Plan } from './plan.js';
-import { literal } from './pod.js';
+import { graceSeconds, literal } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
 
 export const SIDECAR_NAME = 'lanemesh-sidecar';
@@ -35,7 +35,7 @@ function sidecarArgs(plan: Plan, spec: PodSpec, probes: Probes): string[] {
     'log-level': annotations['log-level'],
     // A native sidecar is signalled after the application has gone, when nothing is left to wait for.
     'drain-delay': settings.classic ? undefined : '0s',
-    'drain-timeout': `${Math.max((spec.terminationGracePeriodSeconds ?? 30) - 1, 1)}s`,
+    'drain-timeout': `${Math.max(graceSeconds(spec) - 1, 1)}s`,
   });
   const switches = [captures && '--capture', annotations['access-log'] === 'true' && '--access-log'];
   return ['sidecar', ...switches.filter((each) => each !== false), ...flags];

@@ -92,6 +92,11 @@ export class DataPlane {
     for (const observer of this.observers) observer(flow);
   };
 
+  /** It sees the flows that begin from now on. */
+  addObserver(observer: Observer): void {
+    this.observers.push(observer);
+  }
+
   /**
    * Traffic is accepted only once the store has been read: until then every service would look like an outside host.
    * `first` is waited for before the store, with the admin port open, so that a liveness probe passes meanwhile.

@@ -15,6 +15,7 @@ import { inboundHandler } from './inbound.js';
 import { LaneMemory } from './lane-memory.js';
 import { outboundHandler } from './outbound.js';
 import { Passthrough } from './passthrough.js';
+import type { PodHooks } from './pod/pod-hooks.js';
 import { acceptsConnections, Presence } from './presence.js';
 import { reaches } from './self-connection.js';
 import { sidecarId } from './sidecar-id.js';
@@ -49,6 +50,7 @@ export class Sidecar {
   private readonly memory = new LaneMemory();
   private readonly presence: Presence | undefined;
   private readonly capture: Capture | undefined;
+  private pod: PodHooks | undefined;
   private openCalls = 0;
   private finishedCalls = 0;
 
@@ -144,9 +146,7 @@ export class Sidecar {
     const remaining = () => Math.max(deadline - performance.now(), 0);
     const wasRegistered = this.presence?.registered;
     log.info('leaving the store and draining');
-    this.plane.stopping = true;
-    this.inbound.draining = true;
-    await Promise.race([this.presence?.leave(), sleep(remaining() / 4, undefined, { ref: false })]);
+    await Promise.race([this.leave(), sleep(remaining() / 4, undefined, { ref: false })]);
     // Callers go on sending until the store has told them.
     if (wasRegistered) await sleep(Math.min(drainDelayMs, remaining()));
     // Under capture every port of the application is behind the inbound listener, and its probes too.
@@ -159,15 +159,22 @@ export class Sidecar {
     await this.plane.close();
   }
 
+  /** Leaves the store for good and goes on serving, but closes each connection after its answer, so that callers move. */
+  private async leave(): Promise<void> {
+    this.plane.stopping = true;
+    this.inbound.draining = true;
+    await this.presence?.leave();
+    this.pod?.onLeft();
+  }
+
   private async joinPod(probes: Probes): Promise<void> {
-    (await import('./pod/pod-hooks.js')).addPodRoutes(this.plane.admin, {
+    this.pod = (await import('./pod/pod-hooks.js')).addPodRoutes(this.plane, {
       probes,
       host: this.options.advertise ?? this.options.app?.host ?? '127.0.0.1',
       onReadiness: (ready) => this.presence?.setReady(ready),
       leave: async () => {
         log.info('the pod is terminating; leaving the store');
-        this.plane.stopping = true;
-        await this.presence?.leave();
+        await this.leave();
       },
     });
   }

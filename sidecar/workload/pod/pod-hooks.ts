@@ -1,9 +1,10 @@
 import { messageOf } from '../../../core/log.js';
-import { probePath } from '../../../core/probe.js';
+import { HOLD_PATH, probePath } from '../../../core/probe.js';
 import type { Probe, Probes } from '../../../core/probe.js';
+import type { DataPlane } from '../../data-plane/data-plane.js';
 import { text } from '../../telemetry/admin.js';
-import type { Admin } from '../../telemetry/admin.js';
 import { makeProbe } from './make-probe.js';
+import { StopHold } from './stop-hold.js';
 
 export interface PodOptions {
   probes: Probes;
@@ -13,6 +14,11 @@ export interface PodOptions {
   onReadiness: (ready: boolean) => void;
   /** Leaves the store for good, and goes on serving. */
   leave: () => Promise<void>;
+}
+
+export interface PodHooks {
+  /** The sidecar calls this when it has left the store for good. */
+  onLeft(): void;
 }
 
 /** The kubelet's rule: not ready at first, and a verdict changes after enough results in a row. */
@@ -27,7 +33,8 @@ function verdictOf({ successThreshold, failureThreshold }: NonNullable<Probe['re
 }
 
 /** What the kubelet asks of an injected sidecar's admin port: the application's probes, and the pod's end. */
-export function addPodRoutes(admin: Admin, { probes, host, onReadiness, leave }: PodOptions): void {
+export function addPodRoutes(plane: DataPlane, { probes, host, onReadiness, leave }: PodOptions): PodHooks {
+  const { admin } = plane;
   const unready = new Set(Object.values(probes).filter(({ readiness }) => readiness));
   onReadiness(unready.size === 0);
 
@@ -47,6 +54,8 @@ export function addPodRoutes(admin: Admin, { probes, host, onReadiness, leave }:
     });
   }
 
+  const hold = new StopHold((observer) => plane.addObserver(observer));
+  admin.route(`GET ${HOLD_PATH}`, 'anyone', async () => text(200, await hold.wait()));
   admin.route('POST /leave', 'loopback', async () => {
     await leave();
     return text(200, 'left the store');
@@ -58,4 +67,5 @@ export function addPodRoutes(admin: Admin, { probes, host, onReadiness, leave }:
     quitting = true;
     return text(200, 'stopping');
   });
+  return { onLeft: () => hold.onLeft() };
 }
