@@ -47,7 +47,7 @@ export const command = defineCommand({
       drainDelayMs: flags['drain-delay'],
       scrapeIntervalMs: flags['scrape-interval'],
       console: flags['no-console'] ? undefined : { listen, token, secret, jaegerUrl },
-      admitPod: admitPod(settings),
+      admitPod: admitPod(settings, api),
       checkPlugin: manifestChecks.plugin,
     });
     await untilStopped();

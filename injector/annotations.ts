@@ -80,10 +80,13 @@ export const annotations = {
     default: 'before-sidecar',
     help: "`after-sidecar` puts the calls of the pod's own init containers in lanes. It needs a native sidecar.",
   },
-  'cpu-request': { parse: cpu, default: '50m', help: "The sidecar's CPU request, or `none`." },
-  'cpu-limit': { parse: cpu, default: 'none', help: 'Its CPU limit.' },
-  'memory-request': { parse: memory, default: '64Mi', help: 'Its memory request.' },
-  'memory-limit': { parse: memory, default: '512Mi', help: 'Its memory limit.' },
+  'cpu-request': {
+    parse: cpu,
+    help: "The sidecar's CPU request, or `none`. The defaults [follow the pod](#resources).",
+  },
+  'cpu-limit': { parse: cpu, help: 'Its CPU limit.' },
+  'memory-request': { parse: memory, help: 'Its memory request.' },
+  'memory-limit': { parse: memory, help: 'Its memory limit.' },
   secrets: {
     parse: listOf(objectName),
     help: "Secrets to mount in the sidecar, for a plugin's `secretKeyRef`.",

@@ -90,9 +90,12 @@ test.each([
   expect(inject({ labels: { 'alicloud.service.tag': label } }).flag('tag')).toBe(tag);
 });
 
-test.each([false, true])('injecting twice changes nothing, with classic %s', (classic) => {
+test.each([false, true])('injecting twice changes nothing, with classic %s', async (classic) => {
   const { pod } = inject({ labels: { ...gray, msePilotAutoEnable: 'on' } }, { classic });
-  const again = admitPod({ ...injectorSettings, classic })({ uid: '1', operation: 'CREATE', object: pod });
+  const again = await admitPod(
+    { ...injectorSettings, classic },
+    undefined,
+  )({ uid: '1', operation: 'CREATE', object: pod });
   expect(again).toEqual({ patch: [], warnings: [] });
 });
 

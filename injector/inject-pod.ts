@@ -5,6 +5,8 @@ import { PREFIX, readAnnotations } from './annotations.js';
 import { captureContainer, proxyGid } from './capture-container.js';
 import { asksAsMse, exemption, runsToCompletion } from './exemptions.js';
 import { holdSigterm } from './hold-sigterm.js';
+import type { LimitRange } from './limit-ranges.js';
+import { ownResources } from './own-resources.js';
 import { PORTS } from './plan.js';
 import type { InjectorSettings, Plan } from './plan.js';
 import { podHttpPorts } from './pod-ports.js';
@@ -12,6 +14,7 @@ import { lastingContainers } from './pod.js';
 import type { Container, Pod } from './pod.js';
 import { addPropagation } from './propagation.js';
 import { relayProbes } from './relay-probes.js';
+import { markScratchVolumes } from './scratch-volumes.js';
 import { SIDECAR_NAME, sidecarContainer } from './sidecar-container.js';
 
 export interface Injection {
@@ -24,6 +27,8 @@ export interface Whereabouts {
   namespace: string;
   /** The workload's, for a template. */
   name?: string;
+  /** Those of the namespace, as far as they are known. */
+  limitRanges?: readonly LimitRange[];
 }
 
 /** For a pod with none of the labels: its workload's name, as near as the pod shows it. */
@@ -68,7 +73,8 @@ function planFor(pod: Pod, where: Whereabouts, settings: InjectorSettings, warni
     warn(`this pod finishes only once it sends POST to http://127.0.0.1:${PORTS.admin}/quit`);
   }
   const captures = annotations.capture !== 'none';
-  return { settings, annotations, service, tag, captures, httpPorts, proxyGid: proxyGid(pod.spec), warn };
+  const resources = ownResources(pod.spec, annotations, where.limitRanges ?? [], warn);
+  return { settings, annotations, service, tag, captures, httpPorts, proxyGid: proxyGid(pod.spec), resources, warn };
 }
 
 /**
@@ -111,6 +117,7 @@ export function injectPod(original: Pod, where: Whereabouts, settings: InjectorS
   pod.metadata ??= {};
   const { metadata } = pod;
   metadata.annotations = { ...metadata.annotations, [SIDECAR_PORTS_ANNOTATION]: plan.httpPorts.join() || 'none' };
+  markScratchVolumes({ metadata, spec });
   if (settings.classic) {
     metadata.annotations['kubectl.kubernetes.io/default-container'] ??= spec.containers[0]!.name;
     // Capture comes last, because the pod's own init containers run before there is a sidecar to take their traffic.

@@ -1,4 +1,5 @@
 import type { Annotations } from './annotations.js';
+import type { Resources } from './pod.js';
 
 /** What is the same for every pod of an installation. */
 export interface InjectorSettings {
@@ -28,6 +29,8 @@ export interface Plan {
   /** The first is registered. Empty for a pod that only makes calls. */
   httpPorts: number[];
   proxyGid: number;
+  /** Of each container that is added. */
+  resources: Resources;
   warn(message: string): void;
 }
 

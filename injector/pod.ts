@@ -1,4 +1,5 @@
 // The fields of a pod that injection reads or writes. All others pass through untouched.
+import type { Quantities } from './quantity.js';
 
 export interface EnvVar {
   name: string;
@@ -33,6 +34,11 @@ export interface SecurityContext {
   [field: string]: unknown;
 }
 
+export interface Resources {
+  requests?: Quantities;
+  limits?: Quantities;
+}
+
 export interface Container {
   name: string;
   command?: string[];
@@ -41,6 +47,7 @@ export interface Container {
   envFrom?: unknown[];
   ports?: { name?: string; containerPort: number; protocol?: string }[];
   volumeMounts?: { name: string; mountPath: string; readOnly?: boolean }[];
+  resources?: Resources;
   securityContext?: SecurityContext;
   restartPolicy?: string;
   startupProbe?: ContainerProbe;
@@ -55,6 +62,7 @@ export interface PodSpec {
   initContainers?: Container[];
   volumes?: { name: string; [source: string]: unknown }[];
   imagePullSecrets?: { name: string }[];
+  resources?: Resources;
   securityContext?: SecurityContext;
   hostNetwork?: boolean;
   os?: { name: string };

@@ -18,6 +18,10 @@ rules:
   - apiGroups: ['']
     resources: [services, pods]
     verbs: [list, watch]
+  # A sidecar is sized to fit them.
+  - apiGroups: ['']
+    resources: [limitranges]
+    verbs: [list]
   - apiGroups: [discovery.k8s.io]
     resources: [endpointslices]
     verbs: [list, watch]
