@@ -1,8 +1,9 @@
 import { isIP } from 'node:net';
 import { UserError } from '../core/user-error.js';
+import { defaultGateways } from '../sidecar/workload/capture/default-gateways.js';
 import { installRules, removeRules } from '../sidecar/workload/capture/iptables.js';
 import { installScript, removeScript } from '../sidecar/workload/capture/rules.js';
-import type { PortRange, RuleOptions } from '../sidecar/workload/capture/rules.js';
+import type { PortRange, ProbePort, RuleOptions } from '../sidecar/workload/capture/rules.js';
 import { defineCommand } from './command.js';
 import { oneOf, required, toggle } from './flags.js';
 import type { ValueType } from './flags.js';
@@ -18,6 +19,16 @@ const portRange: ValueType<PortRange> = {
     const last = port.parse(to);
     if (first > last) throw new Error(`"${given}" ends before it starts`);
     return { first, last };
+  },
+};
+
+const probePort: ValueType<ProbePort> = {
+  value: 'ALIAS=PORT',
+  parse(given) {
+    const [, alias, target] = /^(\d+)=(\d+)$/.exec(given) ?? [];
+    if (alias === undefined || target === undefined)
+      throw new Error(`"${given}" is not ALIAS=PORT, such as 15100=8080`);
+    return { alias: port.parse(alias), port: port.parse(target) };
   },
 };
 
@@ -43,6 +54,8 @@ export const command = defineCommand({
     'exclude-inbound-ports': list(portRange, "the application's ports to leave alone, such as 9090,7000-7010"),
     'exclude-outbound-ports': list(portRange, 'destination ports to leave alone'),
     'exclude-outbound-cidrs': list(cidr, 'destinations to leave alone, such as 10.96.0.1,fd00::/8'),
+    'probe-ports': list(probePort, "ports on which the node reaches the application's directly, such as 15100=8080"),
+    'probe-sources': list(cidr, "the node's addresses, besides the default gateway"),
     iptables: required(oneOf(['auto', 'nft', 'legacy']), 'which iptables to use', { default: 'auto' }),
     'dry-run': toggle('print the rules, and change nothing'),
     remove: toggle('take the rules away'),
@@ -59,6 +72,8 @@ export const command = defineCommand({
       ],
       excludeOutboundPorts: flags['exclude-outbound-ports'],
       excludeOutboundCidrs: flags['exclude-outbound-cidrs'],
+      probePorts: flags['probe-ports'],
+      probeSources: [...new Set([...flags['probe-sources'], ...defaultGateways()])],
     };
     if (options.inboundPort === options.outboundPort) {
       throw new UserError('--inbound-port and --outbound-port must differ');

@@ -1,4 +1,5 @@
 import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
+import { log } from '../core/log.js';
 import { parseProbes } from '../core/probe.js';
 import { UserError } from '../core/user-error.js';
 import { Sidecar } from '../sidecar/workload/sidecar.js';
@@ -40,6 +41,10 @@ export const command = defineCommand({
     }),
     warmup: required(duration, 'how long a new instance takes to reach its full weight', { default: '0s' }),
     probes: optional({ value: 'JSON', parse: parseProbes }, "the application's probes, as the injector writes them"),
+    'pod-label': optional(
+      text('VALUE'),
+      "the pod's label lanemesh.io/sidecar; when it is empty, nothing is registered",
+    ),
     'secrets-dir': optional(text('DIR'), 'the Secrets that Plugins may read, as DIR/NAME/KEY'),
     ...dataPlaneFlags({ admin: '127.0.0.1:15020', idleTimeout: '1h' }),
   },
@@ -49,6 +54,8 @@ export const command = defineCommand({
       throw new UserError('--app is required (where the application listens)');
     }
     if (!flags.capture && flags['http-ports'].length > 0) throw new UserError('--http-ports needs --capture');
+    const unlisted = flags['pod-label'] === '';
+    if (unlisted) log.warn('the pod has lost its label lanemesh.io/sidecar, as a copy does, so it is not registered');
     const options = await dataPlaneOptions(flags);
     keepHeapSmall();
     const sidecar = await Sidecar.start({
@@ -63,6 +70,7 @@ export const command = defineCommand({
       capture: flags.capture ? { httpPorts: flags['http-ports'] } : undefined,
       warmupMs: flags.warmup,
       probes: flags.probes,
+      unlisted,
       stateDir: flags['state-dir'],
       registerAs: flags['register-as'],
     });

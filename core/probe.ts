@@ -1,7 +1,9 @@
-/** One of the application's probes, which the sidecar makes on the kubelet's behalf. */
+/** One of the application's probes, which the sidecar can make on the kubelet's behalf. */
 export type Probe = {
   port: number;
   timeoutSeconds: number;
+  /** Where the kubelet sends a probe that is not relayed. The rules redirect that port to the application's. */
+  alias?: number;
   /** On a readiness probe: how many results in a row change the verdict. */
   readiness?: { successThreshold: number; failureThreshold: number };
 } & (

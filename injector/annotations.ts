@@ -80,6 +80,10 @@ export const annotations = {
     default: 'before-sidecar',
     help: "`after-sidecar` puts the calls of the pod's own init containers in lanes. It needs a native sidecar.",
   },
+  'probe-sources': {
+    parse: listOf(cidr),
+    help: "Ranges that the kubelet's [probes](#probes) come from, besides the node's address and the pod's gateway.",
+  },
   'cpu-request': {
     parse: cpu,
     help: "The sidecar's CPU request, or `none`. The defaults [follow the pod](#resources).",

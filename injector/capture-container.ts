@@ -1,7 +1,9 @@
+import type { Probes } from '../core/probe.js';
 import { PREFIX } from './annotations.js';
 import { flagsOf, ownContainer } from './own-container.js';
 import { PROXY_UID } from './plan.js';
 import type { Plan } from './plan.js';
+import { fromField } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
 
 /** No image is likely to run under it. Many run as 1337:1337, and a pod's spec does not show that. */
@@ -28,8 +30,10 @@ function uncapturedOutboundPorts(plan: Plan): number[] {
 }
 
 /** The init container that installs the redirect rules. */
-export function captureContainer(plan: Plan, spec: PodSpec): Container {
+export function captureContainer(plan: Plan, spec: PodSpec, probes: Probes): Container {
   const { annotations } = plan;
+  const probePorts = Object.values(probes).flatMap(({ alias, port }) => (alias ? [`${alias}=${port}`] : []));
+  const probeSources = ['$(NODE_IP)', ...(annotations['probe-sources'] ?? [])];
   const container = ownContainer('lanemesh-capture', plan, spec);
   return {
     ...container,
@@ -41,8 +45,11 @@ export function captureContainer(plan: Plan, spec: PodSpec): Container {
         'exclude-inbound-ports': annotations['exclude-inbound-ports'],
         'exclude-outbound-ports': uncapturedOutboundPorts(plan),
         'exclude-outbound-cidrs': annotations['exclude-outbound-cidrs'],
+        'probe-ports': probePorts,
+        'probe-sources': probePorts.length > 0 ? probeSources : undefined,
       }),
     ],
+    env: [fromField('NODE_IP', 'status.hostIP')],
     securityContext: {
       ...container.securityContext,
       runAsUser: 0,

@@ -146,7 +146,7 @@ test('a probe gives away a port that is not declared', () => {
   expect(inject({ labels: gray, container: { ports: undefined } }).warnings[0]).toContain('declares no HTTP port');
 });
 
-test('probes go to the admin port and keep their timing; text in them is not expanded', () => {
+test('readiness is relayed, other probes go to an alias, and text in them is not expanded', () => {
   const container = {
     ports: [{ name: 'web', containerPort: 8080 }],
     startupProbe: { grpc: { port: 9000, service: 'b' } },
@@ -154,15 +154,53 @@ test('probes go to the admin port and keep their timing; text in them is not exp
     livenessProbe: { tcpSocket: { port: 8080 }, timeoutSeconds: 4 },
     lifecycle: { preStop: { httpGet: { port: 8080, path: '/drain' } } },
   };
-  const { app, flag } = inject({ container });
+  const { app, flag, capture } = inject({ container });
   const httpGet = { path: '/probes/app/readiness', port: 15020, scheme: 'HTTP' };
   expect(app.readinessProbe).toEqual({ httpGet, periodSeconds: 7, failureThreshold: 2 });
-  expect(app.livenessProbe.tcpSocket ?? app.startupProbe.grpc).toBeUndefined();
+  expect(app.startupProbe).toEqual({ grpc: { port: 15100, service: 'b' } });
+  expect(app.livenessProbe).toEqual({ tcpSocket: { port: 15101 }, timeoutSeconds: 4 });
+  expect([flag('probe-ports', capture), flag('probe-sources', capture)]).toEqual([
+    '15100=9000,15101=8080',
+    '$(NODE_IP)',
+  ]);
   expect(JSON.parse(flag('probes'))).toMatchObject({
     'app/startup': { type: 'grpc', port: 9000, service: 'b' },
     'app/readiness': { port: 8080, path: '/ok?$$(POD_IP)', readiness: { failureThreshold: 2 } },
     'app/liveness': { type: 'tcp', port: 8080, timeoutSeconds: 4 },
     'app/preStop': { path: '/drain' },
+  });
+});
+
+test.each([{ 'lanemesh.io/capture': 'none' }, { 'lanemesh.io/exclude-inbound-ports': '8080' }])(
+  'with %j, a liveness probe stays as it is, and the sidecar still knows of it',
+  (annotations) => {
+    const livenessProbe = { httpGet: { port: 8080, path: '/alive' } };
+    const { app, flag } = inject({ annotations, container: { livenessProbe } });
+    expect(app.livenessProbe).toEqual(livenessProbe);
+    expect(JSON.parse(flag('probes'))['app/liveness']).toMatchObject({ port: 8080, path: '/alive' });
+  },
+);
+
+describe('a copy without labels, as kubectl debug makes it', () => {
+  const again = (spec) => injectPod({ metadata: { name: 'copy' }, spec }, { namespace: 'shop' }, injectorSettings).pod;
+
+  test('is admitted, and its sidecar can tell that a label is gone', () => {
+    const { pod, sidecar, flag } = inject({ labels: gray });
+    expect(again(pod.spec).spec).toEqual(pod.spec);
+    const { valueFrom } = sidecar.env.find(({ name }) => `$(${name})` === flag('pod-label'));
+    expect(pod.metadata.labels).toHaveProperty([valueFrom.fieldRef.fieldPath.split("'")[1]]);
+  });
+
+  test('has nothing to register if its sidecar is from the last release', () => {
+    const { pod, sidecar, flag } = inject({ labels: gray });
+    sidecar.args = sidecar.args.filter((arg) => !arg.startsWith('--pod-label'));
+    const copied = again(pod.spec).spec.initContainers.at(-1);
+    expect([flag('tag', copied), flag('app', copied)]).toEqual(['gray', undefined]);
+  });
+
+  test('gets no volume twice if it has lost its init containers', () => {
+    const { spec } = inject().pod;
+    expect(again({ ...spec, initContainers: undefined }).spec.volumes).toEqual(spec.volumes);
   });
 });
 

@@ -1,9 +1,16 @@
-import { podService, podTag, SERVICE_LABELS, SIDECAR_PORTS_ANNOTATION } from '../core/kubernetes/pod-labels.js';
+import {
+  podService,
+  podTag,
+  SERVICE_LABELS,
+  SIDECAR_LABEL,
+  SIDECAR_PORTS_ANNOTATION,
+} from '../core/kubernetes/pod-labels.js';
 import { TAG_PATTERN } from '../core/lanes/tag.js';
 import { UserError } from '../core/user-error.js';
 import { PREFIX, readAnnotations } from './annotations.js';
 import { captureContainer, proxyGid } from './capture-container.js';
 import { asksAsMse, exemption, runsToCompletion } from './exemptions.js';
+import { checkInjected } from './check-injected.js';
 import { holdSigterm } from './hold-sigterm.js';
 import type { LimitRange } from './limit-ranges.js';
 import { ownResources } from './own-resources.js';
@@ -13,7 +20,7 @@ import { podHttpPorts } from './pod-ports.js';
 import { lastingContainers } from './pod.js';
 import type { Container, Pod } from './pod.js';
 import { addPropagation } from './propagation.js';
-import { relayProbes } from './relay-probes.js';
+import { routeProbes } from './route-probes.js';
 import { markScratchVolumes } from './scratch-volumes.js';
 import { SIDECAR_NAME, sidecarContainer } from './sidecar-container.js';
 
@@ -36,18 +43,6 @@ function fallbackName({ metadata }: Pod, workload: string | undefined): string {
   const hash = metadata?.labels?.['pod-template-hash'];
   const name = workload || metadata?.generateName?.replace(`-${hash ?? ''}-`, '') || metadata?.name || 'unnamed';
   return name.slice(0, 63).replace(/[.-]+$/, '');
-}
-
-/** A copy of an injected manifest with a new tag would otherwise serve the old tag's lane. */
-function refuseStale({ metadata }: Pod, { args = [] }: Container): void {
-  const flag = (name: string) => args.find((arg) => arg.startsWith(`--${name}=`))?.slice(name.length + 3) ?? '';
-  const wanted = { tag: podTag(metadata?.labels), service: podService(metadata?.labels) ?? flag('service') };
-  for (const [name, value] of Object.entries(wanted)) {
-    if (flag(name) === value) continue;
-    throw new UserError(
-      `its labels give the ${name} "${value}", but its ${SIDECAR_NAME} has "${flag(name)}"; start from the manifest without a sidecar`,
-    );
-  }
 }
 
 function planFor(pod: Pod, where: Whereabouts, settings: InjectorSettings, warnings: string[]): Plan {
@@ -93,10 +88,7 @@ function placeAmong(initContainers: Container[], { annotations }: Plan): number 
  */
 export function injectPod(original: Pod, where: Whereabouts, settings: InjectorSettings): Injection {
   const present = lastingContainers(original.spec).find(({ name }) => name === SIDECAR_NAME);
-  if (present) {
-    refuseStale(original, present);
-    return { pod: original, warnings: [] };
-  }
+  if (present) return { pod: checkInjected(original, present), warnings: [] };
   const neverEnds = settings.classic && runsToCompletion(original) && !podTag(original.metadata?.labels);
   const reason =
     exemption(original, where.namespace, settings) ??
@@ -108,14 +100,15 @@ export function injectPod(original: Pod, where: Whereabouts, settings: InjectorS
   const { spec } = pod;
   const warnings: string[] = [];
   const plan = planFor(pod, where, settings, warnings);
-  const probes = relayProbes(plan, spec);
+  const probes = routeProbes(plan, spec);
   holdSigterm(plan, spec);
   const agent = addPropagation(plan, spec);
-  const capture = plan.captures ? [captureContainer(plan, spec)] : [];
+  const capture = plan.captures ? [captureContainer(plan, spec, probes)] : [];
   const sidecar = sidecarContainer(plan, spec, probes);
 
   pod.metadata ??= {};
   const { metadata } = pod;
+  metadata.labels = { ...metadata.labels, [SIDECAR_LABEL]: 'injected' };
   metadata.annotations = { ...metadata.annotations, [SIDECAR_PORTS_ANNOTATION]: plan.httpPorts.join() || 'none' };
   markScratchVolumes({ metadata, spec });
   if (settings.classic) {

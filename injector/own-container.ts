@@ -30,3 +30,9 @@ export function flagsOf(values: Record<string, string | number | (string | numbe
     .filter(([, value]) => value)
     .map(([name, value]) => `--${name!}=${value!}`);
 }
+
+/** The value that `flagsOf` wrote, or nothing. */
+export function flagIn({ args = [] }: Container, name: string): string {
+  const prefix = `--${name}=`;
+  return args.find((arg) => arg.startsWith(prefix))?.slice(prefix.length) ?? '';
+}

@@ -97,6 +97,15 @@ export function portNumber(port: number | string, containers: readonly Container
   return containers.flatMap(({ ports }) => ports ?? []).find(({ name }) => name === port)?.containerPort;
 }
 
+export function fromField(name: string, fieldPath: string): EnvVar {
+  return { name, valueFrom: { fieldRef: { fieldPath } } };
+}
+
+/** Adds the item to a list that does not have one of its name. A copy of an injected pod may have. */
+export function withNamed<Item extends { name: string }>(list: Item[] | undefined, item: Item): Item[] {
+  return list?.some(({ name }) => name === item.name) ? list : [...(list ?? []), item];
+}
+
 /** Kubernetes expands `$(NAME)` in arguments and variables. This keeps text as it is. */
 export function literal(text: string): string {
   return text.replaceAll('$', () => '$$');

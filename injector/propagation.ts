@@ -5,7 +5,7 @@ import { appendJavaOptions, appendNodeOptions, setDefaults } from './application
 import { ownContainer } from './own-container.js';
 import { IMAGE, PORTS } from './plan.js';
 import type { Plan } from './plan.js';
-import { literal } from './pod.js';
+import { literal, withNamed } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
 
 const AGENT_DIR = '/lanemesh';
@@ -59,10 +59,7 @@ export function addPropagation(plan: Plan, spec: PodSpec): Container[] {
 
   for (const container of chosenContainers(plan, spec)) {
     if (!captures) useAsProxy(container, plan);
-    if (file) {
-      container.volumeMounts ??= [];
-      container.volumeMounts.push({ ...mount, readOnly: true });
-    }
+    if (file) container.volumeMounts = withNamed(container.volumeMounts, { ...mount, readOnly: true });
     if (propagate === 'node') appendNodeOptions(container, `--import=${AGENT_DIR}/${file}`, plan);
     // Without it, a tagged pod's Kafka consumer would take base's messages.
     if (tag) setDefaults(container, { LANEMESH_TAG: tag });
@@ -80,8 +77,7 @@ export function addPropagation(plan: Plan, spec: PodSpec): Container[] {
   }
 
   if (!file) return [];
-  spec.volumes ??= [];
-  spec.volumes.push({ name: mount.name, emptyDir: {} });
+  spec.volumes = withNamed(spec.volumes, { name: mount.name, emptyDir: {} });
   const command = ['cp', '-f', `${IMAGE.agents}/${file}`, AGENT_DIR];
   return [{ ...ownContainer('lanemesh-agent', plan, spec), command, volumeMounts: [mount] }];
 }

@@ -1,15 +1,15 @@
+import { SIDECAR_LABEL } from '../core/kubernetes/pod-labels.js';
 import type { Probes } from '../core/probe.js';
 import { flagsOf, ownContainer } from './own-container.js';
 import { IMAGE, PORTS } from './plan.js';
 import type { Plan } from './plan.js';
-import { graceSeconds, literal } from './pod.js';
+import { fromField, graceSeconds, literal, withNamed } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
 
 export const SIDECAR_NAME = 'lanemesh-sidecar';
 const STATE_DIR = '/var/lib/lanemesh';
 const SECRETS_DIR = '/var/lib/lanemesh-secrets';
 
-const fromField = (name: string, fieldPath: string) => ({ name, valueFrom: { fieldRef: { fieldPath } } });
 const ask = (path: string) => ({ httpGet: { path, port: PORTS.admin }, timeoutSeconds: 5 });
 const hook = (name: string) => ({ exec: { command: [...IMAGE.command, 'pod-hook', name] } });
 
@@ -30,6 +30,7 @@ function sidecarArgs(plan: Plan, spec: PodSpec, probes: Probes): string[] {
     'state-dir': STATE_DIR,
     'secrets-dir': annotations.secrets?.length ? SECRETS_DIR : undefined,
     probes: literal(JSON.stringify(probes)),
+    'pod-label': '$(POD_LABEL)',
     weight: annotations.weight,
     warmup: annotations.warmup,
     'log-level': annotations['log-level'],
@@ -48,11 +49,8 @@ export function sidecarContainer(plan: Plan, spec: PodSpec, probes: Probes): Con
     name: `lanemesh-secret-${i}`,
     secretName,
   }));
-  spec.volumes ??= [];
-  spec.volumes.push(
-    { name: 'lanemesh-state', emptyDir: {} },
-    ...secrets.map(({ name, secretName }) => ({ name, secret: { secretName } })),
-  );
+  spec.volumes = withNamed(spec.volumes, { name: 'lanemesh-state', emptyDir: {} });
+  for (const { name, secretName } of secrets) spec.volumes = withNamed(spec.volumes, { name, secret: { secretName } });
   const variables = { ...(otlpEndpoint && { OTEL_EXPORTER_OTLP_ENDPOINT: otlpEndpoint }), ...env };
   return {
     ...ownContainer(SIDECAR_NAME, plan, spec),
@@ -60,6 +58,8 @@ export function sidecarContainer(plan: Plan, spec: PodSpec, probes: Probes): Con
     env: [
       fromField('POD_IP', 'status.podIP'),
       fromField('POD_NAMESPACE', 'metadata.namespace'),
+      // `kubectl debug` strips a copy's labels so that it gets no traffic, and no webhook may ever see that copy.
+      fromField('POD_LABEL', `metadata.labels['${SIDECAR_LABEL}']`),
       ...Object.entries(variables).map(([name, value]) => ({ name, value: literal(value) })),
     ],
     ...(envSecret && { envFrom: [{ secretRef: { name: envSecret } }] }),

@@ -6,6 +6,9 @@ export const SERVICE_LABELS = ['lanemesh.io/service', 'msePilotCreateAppName', '
 /** The injector writes it on every pod that it gives a sidecar: the ports that the sidecar reads as HTTP, or `none`. */
 export const SIDECAR_PORTS_ANNOTATION = 'lanemesh.io/sidecar-ports';
 
+/** The injector writes it too. A copy of the pod without it, as `kubectl debug` makes, is not registered. */
+export const SIDECAR_LABEL = 'lanemesh.io/sidecar';
+
 type Labels = Record<string, string> | undefined;
 
 /** Empty for base. */

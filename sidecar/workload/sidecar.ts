@@ -38,6 +38,8 @@ export interface SidecarOptions extends DataPlaneOptions {
   registerAs?: string;
   /** Given in an injected pod: the application's probes, which the admin port then relays. */
   probes?: Probes;
+  /** For a copy of a pod, made to debug it: the sidecar serves, but never registers. */
+  unlisted?: boolean;
 }
 
 const APP_POLL_MS = 100;
@@ -65,7 +67,7 @@ export class Sidecar {
     const plane = new DataPlane(options, ready);
     this.plane = plane;
     const { catalog, observe } = plane;
-    this.presence = app && new Presence(app, () => this.register(app));
+    if (app && !options.unlisted) this.presence = new Presence(app, () => this.register(app));
 
     const passthrough = new Passthrough((socket) =>
       reaches(socket, this.outbound.address) ? "that is this sidecar's own outbound listener" : undefined,
@@ -134,7 +136,7 @@ export class Sidecar {
     await sidecar.plane.start({ inbound: [sidecar.inbound, inbound], outbound: [sidecar.outbound, outbound] });
     await sidecar.capture?.listen();
     // It lasts until the store is closed, so it covers the application's whole life.
-    if (app) void options.store.reserve?.(sidecar.instance(app));
+    if (app && !options.unlisted) void options.store.reserve?.(sidecar.instance(app));
     sidecar.presence?.check();
     return sidecar;
   }
@@ -155,6 +157,7 @@ export class Sidecar {
     if (!this.capture) await this.untilAppIsDone(remaining);
     const graceMs = Math.min(drainDelayMs, remaining());
     await Promise.all([this.outbound.close(graceMs), this.capture?.close(graceMs)]);
+    await this.pod?.close();
     this.memory.close();
     await this.plane.close();
   }
@@ -168,7 +171,8 @@ export class Sidecar {
   }
 
   private async joinPod(probes: Probes): Promise<void> {
-    this.pod = (await import('./pod/pod-hooks.js')).addPodRoutes(this.plane, {
+    const { addPodRoutes } = await import('./pod/pod-hooks.js');
+    this.pod = await addPodRoutes(this.plane, {
       probes,
       host: this.options.advertise ?? this.options.app?.host ?? '127.0.0.1',
       onReadiness: (ready) => this.presence?.setReady(ready),

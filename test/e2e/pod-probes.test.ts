@@ -1,6 +1,7 @@
 import { createServer } from 'node:http';
-import { Server, ServerCredentials, status } from '@grpc/grpc-js';
+import { Client, credentials, Server, ServerCredentials, status } from '@grpc/grpc-js';
 import { afterEach, expect, test } from 'vitest';
+import { freePort } from '../../scripts/servers/loopback.js';
 import { send } from '../support/http.js';
 import { LocalMesh } from '../support/in-process.js';
 import { lanemesh, Scope } from '../support/processes.js';
@@ -29,7 +30,7 @@ test('HTTP and TCP probes report on the application, and only those configured e
     else if (url !== '/silent') response.writeHead(url === '/broken' ? 500 : 200).end('private');
   });
   const port = await scope.listen(server);
-  const { probe } = await sidecarWith({
+  const { admin, probe } = await sidecarWith({
     ok: http(port, 'ok?deep=1', { headers: [['Host', 'shop.example.com']] }),
     moved: http(port, '/moved'),
     silent: http(port, '/silent', { timeoutSeconds: 0.05 }),
@@ -38,11 +39,17 @@ test('HTTP and TCP probes report on the application, and only those configured e
 
   expect([await probe('ok'), await probe('tcp')]).toEqual(['200 ok', '200 ok']);
   expect(seen).toEqual(['shop.example.com /ok?deep=1']);
-  expect(await probe('moved')).toBe('503 the application answered 500');
-  expect(await probe('silent')).toContain('did not answer within');
+  expect(await probe('moved')).toBe('500 the application answered 500');
+  expect(await probe('silent')).toMatch(/^504 .*did not answer within/);
   expect(await probe('other')).toMatch(/^404/);
   server.close();
-  expect(await probe('tcp')).toBe('503 ECONNREFUSED');
+  expect(await probe('tcp')).toBe('502 ECONNREFUSED');
+  // The kubelet follows a redirect, and its event then names the closed port.
+  const kubelet = { headers: { 'user-agent': 'kube-probe/1.34' } };
+  expect(await send(admin, '/probes/ok', kubelet)).toMatchObject({
+    status: 307,
+    headers: { location: `http://127.0.0.1:${port}/ok?deep=1` },
+  });
 });
 
 test('a gRPC probe passes only for SERVING', async () => {
@@ -61,13 +68,30 @@ test('a gRPC probe passes only for SERVING', async () => {
     server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (_, bound) => resolve(bound)),
   );
   const grpc = (service) => ({ type: 'grpc', port, service, timeoutSeconds });
-  const { probe } = await sidecarWith({ whole: grpc(''), long: grpc(long), down: grpc('down'), unknown: grpc('who') });
+  const [upAlias, downAlias] = [await freePort(), await freePort()];
+  const { probe } = await sidecarWith({
+    whole: { ...grpc(''), alias: upAlias },
+    long: grpc(long),
+    down: { ...grpc('down'), alias: downAlias },
+    unknown: grpc('who'),
+  });
+  const askAlias = (alias) => {
+    const client = new Client(`127.0.0.1:${alias}`, credentials.createInsecure());
+    scope.defer(() => client.close());
+    return new Promise((resolve) =>
+      client.makeUnaryRequest('/grpc.health.v1.Health/Check', same, same, Buffer.alloc(0), (error, answer) =>
+        resolve(error?.details ?? [...answer]),
+      ),
+    );
+  };
+  expect(await askAlias(upAlias)).toEqual([8, 1]);
+  expect(await askAlias(downAlias)).toContain('not SERVING');
 
   expect([await probe('whole'), await probe('long')]).toEqual(['200 ok', '200 ok']);
   expect(await probe('down')).toBe('503 the application is not SERVING');
   expect(await probe('unknown')).toContain('gRPC status 5');
   server.forceShutdown();
-  await expect.poll(() => probe('whole')).toMatch(/^503/);
+  await expect.poll(() => probe('whole')).toMatch(/^502/);
 });
 
 test('an instance is in the store only while it is ready, and leaves for good when its pod terminates', async () => {

@@ -119,6 +119,14 @@ describe('routing', () => {
     expect((await (await mesh.store()).instances()).map(({ service }) => service)).not.toContain('caller');
   });
 
+  test('a copy of a pod that has lost its labels is ready and serves, but registers nothing', async () => {
+    const copy = await network.addHost();
+    await copy.listen(named('copy'), 8080);
+    await makePod(copy, 'copied', { app: 8080, flags: ['--tag', 'gray', '--pod-label='] });
+    expect(await get(outside, copy.ipv4, 8080)).toMatchObject({ name: 'copy' });
+    expect((await (await mesh.store()).instances()).map(({ service }) => service)).not.toContain('copied');
+  });
+
   test('an HTTP/1.1 connection made before its instance was known is routed from its next request', async () => {
     await outside.listen(named('late-base'), 8700);
     await outside.listen(named('late-gray'), 8701);
@@ -307,6 +315,54 @@ describe('the rules', () => {
     await host.run('sh', ['-c', 'echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6']);
     await makePod(host, 'four');
     expect(await get(host, base.ipv4, 8080, GRAY)).toMatchObject({ name: 'gray' });
+  });
+});
+
+describe("a probe's alias port", () => {
+  const probe = (type, port, alias) => ({ type, port, alias, path: '/alive', headers: [], timeoutSeconds: 60 });
+  const probes = { http: probe('http', 8080, 15100), tcp: probe('tcp', 6200, 15101), tls: probe('https', 6201, 15102) };
+  const connects = (from, port) =>
+    from.connect(port, pod.ipv4).then(
+      (socket) => Boolean(socket.destroy()),
+      () => false,
+    );
+  let pod;
+  beforeAll(async () => {
+    pod = await network.addHost();
+    await pod.listen(named('probed'), 8080);
+    await makePod(pod, 'probed', {
+      app: 8080,
+      flags: ['--probes', JSON.stringify(probes)],
+      rules: ['--probe-ports', '15100=8080,15101=6200,15102=6201', '--probe-sources', outside.ipv4],
+    });
+  });
+
+  test("tells other hosts the probe's result and nothing more", async () => {
+    const socket = await caller.connect(15100, pod.ipv4);
+    const answer = await send(15100, '/private', { agent: undefined, createConnection: () => socket });
+    expect(answer).toMatchObject({ status: 200, text: '' });
+
+    await pod.listen(greeter(), 6201);
+    expect(await wire(await caller.connect(15102, pod.ipv4)).until('\n')).toBe('220 hello\r\n');
+
+    const stranger = await network.addHost();
+    expect(await connects(stranger, 15101)).toBe(false);
+    const server = greeter();
+    await pod.listen(server, 6200);
+    await expect.poll(() => connects(stranger, 15101)).toBe(true);
+    server.close();
+    await expect.poll(() => connects(stranger, 15101)).toBe(false);
+  });
+
+  test('leads the gateway and the listed sources to the application, with no sidecar', async () => {
+    await pod.sidecar.stop('SIGKILL');
+    expect(await get(network, pod.ipv4, 15100)).toMatchObject({ name: 'probed', from: `::ffff:${network.ipv4}` });
+    expect(await get(network, pod.ipv6, 15100)).toMatchObject({ name: 'probed', from: network.ipv6 });
+    expect(await get(outside, pod.ipv4, 15100)).toMatchObject({ name: 'probed' });
+    expect(await connects(network, 15101)).toBe(false);
+    // The application's own port stays behind the sidecar, for the node too.
+    expect(await connects(network, 8080)).toBe(false);
+    expect(await connects(await network.addHost(), 15100)).toBe(false);
   });
 });
 

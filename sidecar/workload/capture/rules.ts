@@ -7,6 +7,12 @@ export interface PortRange {
   last: number;
 }
 
+/** A second number for one of the application's ports. */
+export interface ProbePort {
+  alias: number;
+  port: number;
+}
+
 export interface RuleOptions {
   inboundPort: number;
   outboundPort: number;
@@ -16,6 +22,9 @@ export interface RuleOptions {
   excludeOutboundPorts: PortRange[];
   /** Of both families. */
   excludeOutboundCidrs: string[];
+  probePorts: ProbePort[];
+  /** The ranges, of both families, from which an alias leads past the sidecar. */
+  probeSources: string[];
 }
 
 const INBOUND = 'LANEMESH_INBOUND';
@@ -44,11 +53,19 @@ export function hasRules(saved: string): boolean {
  * closed port as it always did, which is what a TCP probe relies on.
  */
 export function installScript(options: RuleOptions, family: Family, saved: string, socketMatch: boolean): string {
-  const cidrs = options.excludeOutboundCidrs.filter((cidr) => isIPv6(cidr.split('/')[0]!) === (family === 'IPv6'));
+  const inFamily = (cidr: string) => isIPv6(cidr.split('/')[0]!) === (family === 'IPv6');
+  const cidrs = options.excludeOutboundCidrs.filter(inFamily);
+  const sources = options.probeSources.filter(inFamily);
+  const probes = options.probePorts.flatMap(({ alias, port }) => [
+    ...sources.map((source) => `-s ${source} -p tcp --dport ${alias} -j REDIRECT --to-ports ${port}`),
+    // The sidecar listens there for everyone else.
+    skipPorts({ first: alias, last: alias }),
+  ]);
   const inbound = [
     // Traffic that is only passing through, to a container for one, is not the application's.
     '-m addrtype ! --dst-type LOCAL -j RETURN',
     ...NEVER_CAPTURED[family].map(skipCidr),
+    ...probes,
     ...options.excludeInboundPorts.map(skipPorts),
     `-p tcp ${socketMatch ? '-m socket --nowildcard ' : ''}-j REDIRECT --to-ports ${options.inboundPort}`,
   ];

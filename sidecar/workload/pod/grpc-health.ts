@@ -1,11 +1,13 @@
 import { connect } from 'node:http2';
 import { formatAddress } from '../../../core/address.js';
 import type { Address } from '../../../core/address.js';
+import { Unhealthy } from './unhealthy.js';
 
 const FRAME_HEAD_BYTES = 5;
 const MAX_ANSWER_BYTES = 1024;
 /** `HealthCheckResponse { status: SERVING }`: field 1, value 1. */
 const SERVING = Buffer.from([0x08, 0x01]);
+export const SERVING_MESSAGE = Buffer.from([0, 0, 0, 0, SERVING.length, ...SERVING]);
 
 /** `HealthCheckRequest { service }`, framed. One field is not worth loading a gRPC library into every sidecar. */
 function checkRequest(service: string): Buffer {
@@ -42,9 +44,9 @@ export async function checkGrpcHealth(address: Address, service: string, signal:
         answer = Buffer.concat([answer, chunk]).subarray(0, MAX_ANSWER_BYTES);
       });
       stream.on('close', () => {
-        if (status !== '0') reject(new Error(`the health check ended with gRPC status ${String(status)}`));
+        if (status !== '0') reject(new Unhealthy(503, `the health check ended with gRPC status ${String(status)}`));
         else if (answer.subarray(FRAME_HEAD_BYTES, FRAME_HEAD_BYTES + SERVING.length).equals(SERVING)) resolve();
-        else reject(new Error('the application is not SERVING'));
+        else reject(new Unhealthy(503, 'the application is not SERVING'));
       });
       stream.end(checkRequest(service));
     });

@@ -1,7 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { formatAddress } from '../../../core/address.js';
+import { messageOf } from '../../../core/log.js';
 import type { Probe } from '../../../core/probe.js';
-import { dial } from '../../proxy/dial.js';
+import { dial, DialTimeout } from '../../proxy/dial.js';
+import { Unhealthy } from './unhealthy.js';
 
 const MAX_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
@@ -37,28 +39,31 @@ async function checkHttp(
     // Read to its end, so that the application does not log a broken connection at every probe.
     response.on('error', () => undefined).resume();
     const { statusCode = 0, headers: answered } = response;
-    if (statusCode < 200 || statusCode >= 400) throw new Error(`the application answered ${statusCode}`);
+    if (statusCode < 200 || statusCode >= 400)
+      throw new Unhealthy(statusCode, `the application answered ${statusCode}`);
     // As the kubelet does, it follows a redirect on the same host, and takes any other as success.
     const next = REDIRECTS.has(statusCode) && answered.location ? new URL(answered.location, url) : undefined;
     if (next?.hostname !== url.hostname) return;
     url = next;
   }
-  throw new Error(`stopped after ${MAX_REDIRECTS} redirects`);
+  throw new Unhealthy(508, `stopped after ${MAX_REDIRECTS} redirects`);
 }
 
-/** Does what the kubelet would, straight to the application on `host`. Rejects with the reason for a failure. */
-export async function makeProbe(probe: Probe, host: string, userAgent: string): Promise<void> {
+/** Does what the kubelet would, straight to the application on `host`. Undefined when the probe passes. */
+export async function failureOf(probe: Probe, host: string, userAgent = 'kube-probe'): Promise<Unhealthy | undefined> {
   const address = { host, port: probe.port };
   const timeoutMs = probe.timeoutSeconds * 1000;
-  if (probe.type === 'tcp') {
-    (await dial(address, { connectTimeoutMs: timeoutMs })).destroy();
-    return;
-  }
   const signal = AbortSignal.timeout(timeoutMs);
   try {
-    if (probe.type === 'grpc') await (await import('./grpc-health.js')).checkGrpcHealth(address, probe.service, signal);
+    if (probe.type === 'tcp') (await dial(address, { connectTimeoutMs: timeoutMs })).destroy();
+    else if (probe.type === 'grpc')
+      await (await import('./grpc-health.js')).checkGrpcHealth(address, probe.service, signal);
     else await checkHttp(probe, host, userAgent, signal);
+    return undefined;
   } catch (error) {
-    throw signal.aborted ? new Error(`the application did not answer within ${probe.timeoutSeconds} s`) : error;
+    if (signal.aborted || error instanceof DialTimeout) {
+      return new Unhealthy(504, `the application did not answer within ${probe.timeoutSeconds} s`);
+    }
+    return error instanceof Unhealthy ? error : new Unhealthy(502, messageOf(error));
   }
 }

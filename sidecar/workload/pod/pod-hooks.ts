@@ -1,9 +1,12 @@
-import { messageOf } from '../../../core/log.js';
+import { log } from '../../../core/log.js';
 import { HOLD_PATH, probePath } from '../../../core/probe.js';
 import type { Probe, Probes } from '../../../core/probe.js';
 import type { DataPlane } from '../../data-plane/data-plane.js';
+import { Failure } from '../../proxy/failure.js';
+import type { RequestHead } from '../../proxy/message.js';
 import { text } from '../../telemetry/admin.js';
-import { makeProbe } from './make-probe.js';
+import { failureOf } from './make-probe.js';
+import { ProbeAliases } from './probe-aliases.js';
 import { StopHold } from './stop-hold.js';
 
 export interface PodOptions {
@@ -19,6 +22,7 @@ export interface PodOptions {
 export interface PodHooks {
   /** The sidecar calls this when it has left the store for good. */
   onLeft(): void;
+  close(): Promise<void>;
 }
 
 /** The kubelet's rule: not ready at first, and a verdict changes after enough results in a row. */
@@ -32,26 +36,47 @@ function verdictOf({ successThreshold, failureThreshold }: NonNullable<Probe['re
   };
 }
 
+/**
+ * No status says "connection refused". The kubelet follows a redirect on the host that it asked, so it is refused itself,
+ * and its event reads as it would without a sidecar.
+ */
+function sendKubeletToClosedPort({ authority, headers }: RequestHead, probe: Probe): void {
+  if (!headers.get('user-agent')?.startsWith('kube-probe/')) return;
+  const scheme = probe.type === 'https' ? 'https' : 'http';
+  const path = 'path' in probe ? probe.path.replace(/^\//, '') : '';
+  const { href } = new URL(`${scheme}://${authority.replace(/:\d+$/, '')}:${probe.port}/${path}`);
+  throw new Failure(307, 'probe-failed', 'the application refuses connections', { location: href });
+}
+
 /** What the kubelet asks of an injected sidecar's admin port: the application's probes, and the pod's end. */
-export function addPodRoutes(plane: DataPlane, { probes, host, onReadiness, leave }: PodOptions): PodHooks {
+export async function addPodRoutes(
+  plane: DataPlane,
+  { probes, host, onReadiness, leave }: PodOptions,
+): Promise<PodHooks> {
   const { admin } = plane;
+  const aliases = new ProbeAliases(host);
   const unready = new Set(Object.values(probes).filter(({ readiness }) => readiness));
   onReadiness(unready.size === 0);
 
   for (const [name, probe] of Object.entries(probes)) {
     const verdict = probe.readiness && verdictOf(probe.readiness);
-    // Nothing of the request chooses the destination, and nothing of the application's answer is passed on.
+    let lastCause: string | undefined;
+    // Nothing of the request chooses the destination, and of the application's answer only the status is passed on.
     admin.route(`GET ${probePath(name)}`, 'anyone', async ({ request }) => {
-      const userAgent = request.headers.get('user-agent') ?? 'kube-probe';
-      const failure = await makeProbe(probe, host, userAgent).then(() => undefined, messageOf);
+      const failure = await failureOf(probe, host, request.headers.get('user-agent'));
       if (verdict) {
         const before = unready.size;
         if (verdict(failure === undefined)) unready.delete(probe);
         else unready.add(probe);
         if (unready.size !== before) onReadiness(unready.size === 0);
       }
-      return failure === undefined ? text(200, 'ok') : text(503, failure);
+      if (failure && failure.message !== lastCause) log.info('a probe failed', { probe: name, cause: failure.message });
+      lastCause = failure?.message;
+      if (!failure) return text(200, 'ok');
+      if (failure.message.includes('ECONNREFUSED')) sendKubeletToClosedPort(request, probe);
+      return text(failure.status, failure.message);
     });
+    if (probe.alias) await aliases.open(probe, probe.alias);
   }
 
   const hold = new StopHold((observer) => plane.addObserver(observer));
@@ -67,5 +92,5 @@ export function addPodRoutes(plane: DataPlane, { probes, host, onReadiness, leav
     quitting = true;
     return text(200, 'stopping');
   });
-  return { onLeft: () => hold.onLeft() };
+  return { onLeft: () => hold.onLeft(), close: () => aliases.close() };
 }
