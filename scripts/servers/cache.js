@@ -1,4 +1,16 @@
-import { existsSync, mkdirSync, readdirSync, readlinkSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+} from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -9,7 +21,8 @@ export const cacheFolder = () => join(process.env.XDG_CACHE_HOME || join(homedir
 /**
  * Resolves to the folder that holds one version of a server, building it on first use.
  *
- * `build({ output, scratch, run })` fills `output`. `run` is `runProgram` in `scratch`, and feeds the progress line.
+ * `build({ output, scratch, run, folder })` fills `output`, which then becomes `folder`.
+ * `run` is `runProgram` in `scratch`, and feeds the progress line.
  * The folder appears only when complete, and processes that want it at the same time share one build.
  */
 export async function cached(name, version, build) {
@@ -35,6 +48,32 @@ export async function cached(name, version, build) {
   return folder;
 }
 
+/** Like `cached`, for what changes with the sources: only the `kept` versions that were last asked for stay. */
+export async function cachedRecent(name, version, kept, build) {
+  const folder = await cached(name, version, build);
+  utimesSync(folder, new Date(), new Date());
+  const versions = readdirSync(cacheFolder())
+    .filter((entry) => entry.startsWith(`${name}-`) && /^[\da-f]+$/.test(entry.slice(name.length + 1)))
+    .map((entry) => join(cacheFolder(), entry));
+  const usedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  versions.sort((a, b) => usedAt(b) - usedAt(a));
+  for (const old of versions.slice(kept)) rmSync(old, { recursive: true, force: true, maxRetries: 3 });
+  return folder;
+}
+
+/** A version that changes when one of `texts` does, or a file at or below `paths` in `folder` that is not `skipped`. */
+export function versionOf({ folder = '', paths = [], skipped = [], texts = [] }) {
+  const hash = createHash('sha256').update(JSON.stringify(texts));
+  const add = (path) => {
+    if (skipped.includes(path)) return;
+    const full = join(folder, path);
+    if (statSync(full).isDirectory()) for (const name of readdirSync(full).sort()) add(join(path, name));
+    else hash.update(`${path}\0`).update(readFileSync(full));
+  };
+  paths.forEach(add);
+  return hash.digest('hex').slice(0, 12);
+}
+
 async function buildInto(folder, entry, build, progress) {
   const prefix = `${entry}.draft-`;
   for (const abandoned of readdirSync(cacheFolder()).filter((name) => name.startsWith(prefix))) {
@@ -46,7 +85,7 @@ async function buildInto(folder, entry, build, progress) {
     for (const path of [output, scratch]) mkdirSync(path, { recursive: true });
     const run = (command, args, options) =>
       runProgram(command, args, { cwd: scratch, onOutput: progress.note, ...options });
-    await build({ output, scratch, run });
+    await build({ output, scratch, run, folder });
     renameSync(output, folder);
   } finally {
     rmSync(draft, { recursive: true, force: true, maxRetries: 3 });

@@ -31,8 +31,8 @@ export function requireTool(name, source) {
 }
 
 /** A new folder, and the function that removes it. It goes at exit anyway. */
-export function scratchFolder(name) {
-  const folder = mkdtempSync(join(tmpdir(), `lanemesh-${name}-`));
+export function scratchFolder(name, parent = tmpdir()) {
+  const folder = mkdtempSync(join(parent, `lanemesh-${name}-`));
   const remove = () => {
     atExit.delete(remove);
     rmSync(folder, { recursive: true, force: true, maxRetries: 5 });

@@ -1,7 +1,6 @@
-import { createHash } from 'node:crypto';
-import { copyFileSync, cpSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { copyFileSync, cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { cached } from './cache.js';
+import { cached, versionOf } from './cache.js';
 import { requireTool } from './program.js';
 
 export const springDemoFolder = join(import.meta.dirname, '../../examples/spring-demo');
@@ -9,21 +8,10 @@ export const springDemoFolder = join(import.meta.dirname, '../../examples/spring
 const MODULES = ['a', 'b', 'c'];
 const SOURCES = ['pom.xml', ...MODULES.flatMap((name) => [`${name}/pom.xml`, `${name}/src`])];
 
-/** Changes when the sources do, so an edited application is built again. */
-function sourceVersion() {
-  const hash = createHash('sha256');
-  const add = (path) => {
-    const full = join(springDemoFolder, path);
-    if (statSync(full).isDirectory()) for (const name of readdirSync(full).sort()) add(`${path}/${name}`);
-    else hash.update(`${path}\0`).update(readFileSync(full));
-  };
-  SOURCES.forEach(add);
-  return hash.digest('hex').slice(0, 12);
-}
-
 /** The paths of the Spring demo's jars and of the OpenTelemetry Java agent: `{ a, b, c, agent }`. */
 export async function springJars() {
-  const folder = await cached('spring-demo', sourceVersion(), async ({ output, scratch, run }) => {
+  const version = versionOf({ folder: springDemoFolder, paths: SOURCES });
+  const folder = await cached('spring-demo', version, async ({ output, scratch, run }) => {
     for (const path of SOURCES) cpSync(join(springDemoFolder, path), join(scratch, path), { recursive: true });
     await run(requireTool('mvn', 'Maven and a JDK, 17 or later'), ['--batch-mode', '-DskipTests', 'package']);
     for (const name of MODULES) copyFileSync(join(scratch, name, `target/${name}.jar`), join(output, `${name}.jar`));

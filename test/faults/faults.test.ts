@@ -8,7 +8,7 @@ import { pluginSchema } from '../../core/lanes/resources.js';
 import { splice } from '../../sidecar/proxy/splice.js';
 import { startJaeger } from '../../scripts/servers/jaeger.js';
 import { startKafka } from '../servers/kafka.js';
-import { startKubernetes } from '../servers/kubernetes.js';
+import { startKubernetes } from '../../scripts/servers/kubernetes.js';
 import { laneOf, manifestOf } from '../support/lane-objects.js';
 import { asYaml, onHeader } from '../support/mesh.js';
 import { bin, root, Scope } from '../support/processes.js';

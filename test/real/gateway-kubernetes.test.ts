@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { KubernetesApi } from '../../core/kubernetes/api.js';
 import { apiPath } from '../../core/kubernetes/objects.js';
 import { parseManifests } from '../../core/manifests/parse-manifests.js';
-import { startKubernetes } from '../servers/kubernetes.js';
+import { startKubernetes } from '../../scripts/servers/kubernetes.js';
 import { ingressCases } from '../support/ingress/cases.js';
 import { nginx, startRig } from '../support/ingress/rig.js';
 import { root, Scope } from '../support/processes.js';

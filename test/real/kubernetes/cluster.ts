@@ -1,7 +1,7 @@
 import { dirname, join } from 'node:path';
 import { expect, onTestFailed, vi } from 'vitest';
 import { lanemeshImage, startNode } from '../../servers/kubernetes-node.js';
-import { startKubernetes } from '../../servers/kubernetes.js';
+import { startKubernetes } from '../../../scripts/servers/kubernetes.js';
 import { nacosBinary } from '../../../scripts/servers/nacos.js';
 import { createNetwork } from '../../../scripts/servers/network.js';
 import { root } from '../../support/processes.js';

@@ -2,28 +2,36 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { get } from 'node:https';
 import { join } from 'node:path';
-import { kubernetesBinary, kubernetesTools } from '../../scripts/servers/kubernetes-binaries.js';
-import { freePort, loopback } from '../../scripts/servers/loopback.js';
-import { answers, requireTool, runProgram, scratchFolder } from '../../scripts/servers/program.js';
+import { kubernetesBinary, kubernetesTools } from './kubernetes-binaries.js';
+import { freePort, loopback } from './loopback.js';
+import { answers, requireTool, runProgram, scratchFolder } from './program.js';
 
 const CONTROLLERS = 'deployment,replicaset,job,endpointslice,serviceaccount,garbagecollector,namespace'.split(',');
 
-const flags = (values) => Object.entries(values).map(([name, value]) => `--${name}=${value}`);
+export const flags = (values) => Object.entries(values).map(([name, value]) => `--${name}=${value}`);
 
 /**
  * Starts a control plane on loopback, this machine's or that of a `host` on a private network: etcd, the API server with
- * RBAC and, unless `controllers` is empty, the controller manager. Pods do not run without kubernetes-node.js.
+ * RBAC and, unless `controllers` is empty, the controller manager. It runs no pods; scripts/cluster/ adds a node.
+ * `certificate` is `{ certFile, keyFile }`, self-signed, and `parent` the folder to keep its state in.
  *
  * `kubeconfig` is an administrator's file, and `kubeconfigFor(token)` writes another's. `kubectl(args, { input })` and
  * `helm(args)` resolve to the standard output, and reject on failure.
  */
-export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlags = [], host = loopback } = {}) {
+export async function startKubernetes({
+  controllers = CONTROLLERS,
+  apiServerFlags = [],
+  managerFlags = [],
+  host = loopback,
+  certificate = undefined,
+  parent = undefined,
+} = {}) {
   const etcdBinary = requireTool('etcd', 'etcd-server');
   const tools = await kubernetesTools();
   const apiServerBinary = await kubernetesBinary('kube-apiserver');
   const managerBinary = controllers.length > 0 && (await kubernetesBinary('kube-controller-manager'));
 
-  const { folder, remove } = scratchFolder('kubernetes');
+  const { folder, remove } = scratchFolder('kubernetes', parent);
   const write = (name, content) => (writeFileSync(join(folder, name), content, { mode: 0o600 }), join(folder, name));
   const programs = [];
   const start = (...args) => programs[programs.push(host.start(...args)) - 1];
@@ -34,7 +42,7 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
   const port = await freePort();
   const url = `https://127.0.0.1:${await host.expose(port, '127.0.0.1')}`;
   const token = randomUUID();
-  const caFile = join(folder, 'certificates/apiserver.crt');
+  const caFile = certificate?.certFile ?? join(folder, 'certificates/apiserver.crt');
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const keyFile = write('service-accounts.key', privateKey.export({ type: 'sec1', format: 'pem' }));
   const apiServerArgs = flags({
@@ -43,6 +51,7 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
     'advertise-address': '127.0.0.1',
     'secure-port': port,
     'cert-dir': join(folder, 'certificates'),
+    ...(certificate && { 'tls-cert-file': certificate.certFile, 'tls-private-key-file': certificate.keyFile }),
     'token-auth-file': write('tokens.csv', `${token},admin,admin,system:masters\n`),
     'authorization-mode': 'RBAC',
     'service-account-key-file': keyFile,
@@ -70,6 +79,7 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
       }),
     );
   const kubeconfig = kubeconfigFor(token);
+  const hostKubeconfig = kubeconfigFor(token, `https://127.0.0.1:${port}`);
   let apiServer;
   const restartApiServer = async () => {
     await apiServer?.stop();
@@ -90,14 +100,11 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
     await start(etcdBinary, etcdArgs).until(() => answers(health));
     await restartApiServer();
     if (managerBinary) {
-      const inside = kubeconfigFor(token, `https://127.0.0.1:${port}`);
-      const manager = start(
-        managerBinary,
-        flags({ kubeconfig: inside, controllers, 'leader-elect': false, 'secure-port': 0 }),
-      );
+      const managerArgs = flags({ kubeconfig: hostKubeconfig, controllers, 'leader-elect': false, 'secure-port': 0 });
+      const manager = start(managerBinary, [...managerArgs, ...managerFlags]);
       // Until this account exists, the API server refuses pods.
       const account = '/api/v1/namespaces/default/serviceaccounts/default';
-      if (controllers.includes('serviceaccount')) await manager.until(() => has(account));
+      if (controllers.includes('serviceaccount') || controllers.includes('*')) await manager.until(() => has(account));
     }
   } catch (error) {
     await stop();
@@ -113,6 +120,8 @@ export async function startKubernetes({ controllers = CONTROLLERS, apiServerFlag
     token,
     caFile,
     kubeconfig,
+    /** For programs that run on the host. */
+    hostKubeconfig,
     kubeconfigFor,
     /** The variables that point kubectl and helm at this cluster. */
     toolEnv: env,
