@@ -7,6 +7,7 @@ import type { Failure } from './failure.js';
 import type { Headers } from './headers.js';
 import type { RequestHead, ResponseHead, ResponseSink, Source } from './message.js';
 import type { RequestBody } from './request-body.js';
+import type { Reservations } from './sign-in.js';
 
 /** The client's connection. */
 export interface Peer {
@@ -15,6 +16,8 @@ export interface Peer {
   tls?: TLSSocket;
   /** Where the client meant to connect, when the connection was captured or came through a CONNECT. */
   destination?: Address;
+  /** The upstream connections that it has signed in on. */
+  reservations?: Reservations;
 }
 
 /** `cut`: the response broke off on the serving side. `left`: the client went away first. */

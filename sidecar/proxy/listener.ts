@@ -13,6 +13,7 @@ import { ServerConnection } from './http1/server-connection.js';
 import { stopsHere } from './max-forwards.js';
 import { defaultLimits } from './served.js';
 import type { Limits, Served, Server } from './served.js';
+import { Reservations } from './sign-in.js';
 import { Sniffer } from './sniffer.js';
 import { startSweeping, stopSweeping } from './sweeper.js';
 
@@ -61,7 +62,13 @@ export class Listener implements Server {
     if (socket.destroyed) return;
     const { opaque } = this.options;
     const { destination } = peer;
-    socket.on('error', () => undefined).on('close', () => this.track(socket, undefined));
+    const reservations = new Reservations(() => this.served.get(socket)?.shutdown());
+    peer.reservations = reservations;
+    socket.on('error', () => undefined);
+    socket.on('close', () => {
+      this.track(socket, undefined);
+      reservations.release();
+    });
     const sniffer = new Sniffer(socket, this.limits, destination && opaque ? 'any' : 'http', (protocol) => {
       this.track(socket, undefined);
       if (protocol === 'http1') this.track(socket, new ServerConnection(socket, peer, this));

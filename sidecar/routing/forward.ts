@@ -6,6 +6,8 @@ import type { Headers } from '../proxy/headers.js';
 import type { ResponseHead, Source } from '../proxy/message.js';
 import type { UpstreamProtocol } from '../proxy/connection-pool.js';
 import type { RequestBody } from '../proxy/request-body.js';
+import { poolFor, reservationsFor } from '../proxy/sign-in.js';
+import type { Reservations } from '../proxy/sign-in.js';
 import { splice } from '../proxy/splice.js';
 import { leastRequest } from './balancer.js';
 import type { Balancer } from './balancer.js';
@@ -65,7 +67,13 @@ class Forwarder implements Call, Receiver {
     const { exchange } = flow;
     const { request } = exchange;
     try {
-      const endpoint = this.upstream.choose(flow, this.earlier, policy.balancer ?? leastRequest);
+      const reservations = reservationsFor(exchange);
+      const usual = policy.balancer ?? leastRequest;
+      const endpoint = this.upstream.choose(
+        flow,
+        this.earlier,
+        reservations ? staySignedIn(reservations, usual) : usual,
+      );
       if (endpoint instanceof Failure) {
         this.giveUp(endpoint);
         return;
@@ -86,7 +94,8 @@ class Forwarder implements Call, Receiver {
       // A request has one replay, which must not be lost to a pooled connection that is just closing.
       if (replay && protocol === 'http1') endpoint.pool.retire();
       const body = policy.limits ? this.startDeadlines(policy.limits) : exchange.body;
-      this.call = endpoint.pool.call(protocol, request, body, this);
+      const pool = reservations ? poolFor(exchange, reservations, endpoint.pool) : endpoint.pool;
+      this.call = pool.call(protocol, request, body, this);
       if (this.halfClosed) this.call.halfClose();
     } catch (error) {
       fail(exchange, error);
@@ -291,6 +300,11 @@ class Forwarder implements Call, Receiver {
     this.call = undefined;
     this.soundStatus = 0;
   }
+}
+
+/** Keeps a client on the instance that it signed in to, for as long as its lane offers that one. */
+function staySignedIn(reservations: Reservations, otherwise: Balancer): Balancer {
+  return (candidates, flow) => reservations.latestOf(candidates, ({ pool }) => pool) ?? otherwise(candidates, flow);
 }
 
 function failureFor(error: CallError): Failure {

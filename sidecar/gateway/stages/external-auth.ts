@@ -1,9 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import type * as Undici from 'undici';
 import type { Dispatcher } from 'undici';
 import { log } from '../../../core/log.js';
 import { Failure, reply } from '../../proxy/failure.js';
 import { Headers } from '../../proxy/headers.js';
 import { HeadFilter } from '../../proxy/response-filter.js';
+import { reservationsFor } from '../../proxy/sign-in.js';
 import type { Flow, Stage } from '../../routing/flow.js';
 import { dashed } from '../../routing/underscores.js';
 import { vouchFor } from '../../routing/vouched.js';
@@ -27,7 +29,23 @@ export const AUTH_TIMEOUT_MS = 10_000;
 const NOT_PASSED =
   /^(?:host|content-length|expect|te|upgrade|http2-settings|x-original-(?:url|uri|method)|x-auth-request-redirect)$/;
 
-let agent: Promise<Dispatcher> | undefined;
+/** How long a client's own connection to the service is kept unused, unless the service allows less. */
+const SIGNED_IN_IDLE_MS = 600_000;
+
+let undici: Promise<typeof Undici> | undefined;
+let sharedAgent: Dispatcher | undefined;
+
+/** A client that signs in by NTLM or Negotiate gets a connection of its own. */
+async function dispatcherFor({ exchange }: Flow, origin: string): Promise<Dispatcher> {
+  undici ??= import('undici');
+  const { Agent, Client } = await undici;
+  sharedAgent ??= new Agent();
+  const own = reservationsFor(exchange)?.use(origin, exchange.request.headers, () => {
+    const client = new Client(origin, { keepAliveTimeout: SIGNED_IN_IDLE_MS });
+    return { client, close: () => client.close(() => undefined) };
+  });
+  return own?.client ?? sharedAgent;
+}
 
 const urlOf = (flow: Flow) => `${schemeOf(flow)}://${flow.exchange.request.authority}${flow.exchange.request.target}`;
 const valuesOf = (headers: IncomingHttpHeaders, name: string) => [headers[name.toLowerCase()] ?? []].flat();
@@ -42,8 +60,7 @@ async function ask(
   headers.push('X-Auth-Request-Redirect', request.target);
   try {
     const { origin, pathname, search } = new URL(url(flow));
-    agent ??= import('undici').then(({ Agent }) => new Agent());
-    const dispatcher = await agent;
+    const dispatcher = await dispatcherFor(flow, origin);
     const answer = await dispatcher.request({
       origin,
       path: pathname + search,

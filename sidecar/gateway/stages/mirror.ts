@@ -44,7 +44,9 @@ export function mirrorTo({ share }: MirrorOptions, toMirror: Handler): Stage {
 
   const sendCopy = (flow: Flow) => {
     const { request, body, peer } = flow.exchange;
-    const copy = new Copy({ ...request, headers: request.headers.clone() }, undefined, peer);
+    // A copy must neither use the connections that the client signed in on, nor end them.
+    const stranger = { ...peer, reservations: undefined };
+    const copy = new Copy({ ...request, headers: request.headers.clone() }, undefined, stranger);
     copy.request.headers.delete('expect');
     const timer = setTimeout(() => copy.drop(), COPY_TIMEOUT_MS).unref();
     underWay++;

@@ -19,6 +19,8 @@ export interface Pool {
   keep(connection: ClientConnection): void;
   /** `byUpstream`: it was idle, and the upstream closed it. */
   forget(connection: ClientConnection, byUpstream: boolean): void;
+  /** A connection that could have carried more requests will not. */
+  noteLoss(): void;
   noteKeepAlive(hint: string): void;
 }
 
@@ -96,7 +98,10 @@ export class ClientConnection implements ResponseEvents {
   };
 
   onResponse(head: ResponseHead, persistent: boolean, keepAliveHint: string | undefined): void {
-    if (!persistent) this.reusable = false;
+    if (!persistent) {
+      this.reusable = false;
+      this.pool.noteLoss();
+    }
     if (keepAliveHint !== undefined) this.pool.noteKeepAlive(keepAliveHint);
     if (head.status === 101) this.switching = head;
     else if (head.status < 200) this.call?.receiver?.inform(head);

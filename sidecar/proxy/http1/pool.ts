@@ -30,6 +30,7 @@ export class Http1Pool implements Pool, Sweepable {
   private hint = '';
   private sweeping = false;
   private sweptAt = 0;
+  private closed = false;
 
   constructor(
     private readonly address: Address,
@@ -51,7 +52,7 @@ export class Http1Pool implements Pool, Sweepable {
   }
 
   reuse(call: Http1Call): boolean {
-    const connection = call.request.upgrade === undefined ? this.idle.pop() : undefined;
+    const connection = call.request.upgrade === undefined || this.options.reserved ? this.idle.pop() : undefined;
     if (connection) call.attach(connection);
     return connection !== undefined;
   }
@@ -66,23 +67,29 @@ export class Http1Pool implements Pool, Sweepable {
     for (const connection of [...this.idle]) connection.destroy();
   }
 
+  close(): void {
+    this.closed = true;
+    this.retire();
+  }
+
   sever(): void {
     for (const socket of this.sockets) socket.destroy();
   }
 
   keep(connection: ClientConnection): void {
     const worn = connection.requests >= (this.options.maxRequestsPerConnection ?? Infinity);
-    if (worn || this.idle.length >= MAX_IDLE) {
+    if (worn || this.closed || this.idle.length >= MAX_IDLE) {
       connection.close();
       return;
     }
     connection.idleMs = 0;
     this.idle.push(connection);
-    if (!this.sweeping) {
+    // A reserved connection has no idle limit: closing it would sign its client out.
+    if (!this.sweeping && !this.options.reserved) {
+      this.sweeping = true;
       this.sweptAt = performance.now();
       startSweeping(this);
     }
-    this.sweeping = true;
     if (this.options.cap) process.nextTick(this.options.cap.advance);
   }
 
@@ -90,8 +97,13 @@ export class Http1Pool implements Pool, Sweepable {
     const index = this.idle.indexOf(connection);
     if (index < 0) return;
     this.idle.splice(index, 1);
+    this.noteLoss();
     // An upstream that closes idle connections this soon will do so again; from now on this side goes first.
     if (byUpstream && connection.idleMs >= 4 * SWEEP_MS) this.stayBelow(connection.idleMs);
+  }
+
+  noteLoss(): void {
+    if (!this.closed) this.options.reserved?.onLost?.();
   }
 
   noteKeepAlive(hint: string): void {
@@ -122,7 +134,7 @@ export class Http1Pool implements Pool, Sweepable {
   async connect(call: Http1Call, onGone?: () => void): Promise<void> {
     let connection: ClientConnection | undefined;
     // A connection that may become a tunnel has to stay an ordinary stream.
-    const streams = call.request.upgrade !== undefined;
+    const streams = call.request.upgrade !== undefined || this.options.reserved !== undefined;
     const buffers = streams ? undefined : new ReadBuffers((data) => connection?.onData(data) ?? false);
     try {
       const socket = await dial(this.address, this.options, buffers?.onread);

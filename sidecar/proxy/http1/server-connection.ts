@@ -59,7 +59,9 @@ export class ServerConnection implements Served, Carrier, RequestEvents, Source 
   }
 
   get lastRequest(): boolean {
-    return this.waiting.length === 0 && !this.refusal && (this.server.draining || this.clientEnded);
+    return (
+      this.waiting.length === 0 && !this.refusal && (this.server.draining || this.shuttingDown || this.clientEnded)
+    );
   }
 
   private readonly onData = (data: Buffer): void => {

@@ -7,6 +7,7 @@ import { Headers } from '../headers.js';
 import { responseHasBody } from '../message.js';
 import type { RequestHead, ResponseHead, Source } from '../message.js';
 import type { RequestBody } from '../request-body.js';
+import { asksToSignIn } from '../sign-in.js';
 import { failureMessage, fieldLines, responseHead, statusLine } from './serialize.js';
 import type { Writer } from './writer.js';
 
@@ -58,6 +59,10 @@ export class ServerExchange extends Exchange {
     if (this.sent) {
       this.abort();
       return;
+    }
+    // RFC 4559, section 6: without this, a client that knows of the proxy does not sign in through it.
+    if (head.status === 401 && this.request.proxyScheme !== undefined && asksToSignIn(head.headers)) {
+      head.headers.setTrusted('proxy-support', 'Session-Based-Authentication', 'Proxy-Support');
     }
     const { text, framing } = responseHead(head, this.asked);
     this.sent = head;
@@ -131,6 +136,8 @@ export class ServerExchange extends Exchange {
   /** After an early refusal, or with no 100 Continue, a client need not send the rest, and then nothing can follow it. */
   private bodyMayNotCome(status: number): boolean {
     if (!this.incoming || this.incoming.complete) return false;
-    return status >= 400 || (!this.continued && this.request.headers.get('expect') !== undefined);
+    // A client that is signing in sends the rest, because its handshake must stay on this connection.
+    const challenged = (status === 401 || status === 407) && this.peer.reservations?.signedIn === true;
+    return (status >= 400 && !challenged) || (!this.continued && this.request.headers.get('expect') !== undefined);
   }
 }

@@ -5,6 +5,7 @@ import { Failure, reply } from '../../../proxy/failure.js';
 import { Headers } from '../../../proxy/headers.js';
 import type { ResponseHead } from '../../../proxy/message.js';
 import { HeadFilter } from '../../../proxy/response-filter.js';
+import { isOnSignIn } from '../../../proxy/sign-in.js';
 import type { Flow, Handler } from '../../../routing/flow.js';
 import type { PluginContext } from '../plugin.js';
 import { clientAddress } from '../variables.js';
@@ -89,6 +90,12 @@ export class Cache {
     const { exchange } = flow;
     const { zone } = this;
     const { group, partition, directives = NO_DIRECTIVES } = lookup;
+    // After NTLM or Negotiate, nothing in a request shows whose it is.
+    if (isOnSignIn(exchange)) {
+      this.pass(flow);
+      next(flow);
+      return;
+    }
     const deadline = performance.now() + MAX_WAIT_MS;
 
     while (!exchange.outcome) {
