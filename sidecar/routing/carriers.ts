@@ -29,7 +29,10 @@ export function stampLane(headers: Headers, lane: string): void {
   // The next application may forward nothing but an id, so there must be one. The trace is marked as sampled, because
   // a tracer that follows its parent would otherwise drop every trace in a lane. With tracing on, the request already
   // has one, which holds the sampler's decision.
-  if (!hasTraceId(headers)) headers.setTrusted('traceparent', `00-${randomHex(16)}-${randomHex(8)}-01`);
+  if (!hasTraceId(headers)) {
+    headers.setTrusted('traceparent', `00-${randomHex(16)}-${randomHex(8)}-01`);
+    headers.delete('tracestate');
+  }
   if (headers.get('x-request-id') === undefined) headers.raw.push('x-request-id', randomHex(16));
 }
 

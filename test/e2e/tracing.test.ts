@@ -112,6 +112,7 @@ describe('a sampled request', () => {
     const [server] = await traceOf(traceId, 2);
     expect(server).toMatchObject({
       parentSpanId: 'b'.repeat(16),
+      traceState: 'a=1',
       attributes: { 'lanemesh.direction': 'outbound', 'lanemesh.lane': 'base', 'lanemesh.fallback': false },
     });
   });
@@ -150,6 +151,66 @@ describe('a sampled request', () => {
   });
 });
 
+describe('W3C Trace Context', () => {
+  const ways = [
+    (headers) => gateway.received(headers),
+    async (headers) => (await send(cart.inbound, '/', { headers })).json().headers,
+    async (headers) => (await send(cart.outbound, 'http://echo/', { headers })).json().headers,
+  ];
+  const members = (count) => Array.from({ length: count }, (_, i) => `k${i}=v`).join(',');
+
+  test.each([
+    ['03', '03'],
+    ['01', '01'],
+    ['ff', '03'],
+    ['09', '01'],
+  ])('the flags %s go on as %s', async (given, passed) => {
+    for (const received of ways) {
+      expect((await received({ traceparent: newTrace(given).traceparent })).traceparent.slice(-2)).toBe(passed);
+    }
+  });
+
+  test.each([
+    ['odd but valid members', '1a@b/*_-= x~,, \tt@s=2', '1a@b/*_-= x~,, \tt@s=2'],
+    ['several fields', ['a=1', '', 'b=2'], 'a=1, , b=2'],
+    ['32 members', members(32), members(32)],
+    ['33 members', members(33), undefined],
+    ['a key twice', 'a=1,b=2,a=3', 'a=1,b=2'],
+    ['a key in capitals', 'a=1,B=2', undefined],
+    ['a key that is too long', `${'k'.repeat(257)}=1`, undefined],
+    ['a value that is too long', `a=${'v'.repeat(257)}`, undefined],
+    ['an equals sign in a value', 'a=b=c', undefined],
+    ['no value', 'a=,b=1', undefined],
+    ['no member', ' , ', undefined],
+  ])('a tracestate with %s', async (_, tracestate, passed) => {
+    for (const received of ways) {
+      expect((await received({ traceparent: newTrace().traceparent, tracestate })).tracestate).toBe(passed);
+    }
+  });
+
+  test('a tracestate with no traceparent does not join the new trace', async () => {
+    for (const received of ways) expect((await received({ tracestate: 'a=1' })).tracestate).toBeUndefined();
+    const untraced = await local.sidecar({});
+    const headers = { tracestate: 'a=1', 'x-mse-tag': 'gray' };
+    const seen = (await send(untraced.outbound, 'http://echo/', { headers })).json().headers;
+    expect([seen.traceparent, seen.tracestate]).toEqual([expect.any(String), undefined]);
+  });
+
+  test('a later version goes on as version 00, unless it comes twice', async () => {
+    const { traceId, traceparent } = newTrace('03');
+    const later = `cc${traceparent.slice(2)}-more`;
+    expect((await gateway.received({ traceparent: later })).traceparent).toMatch(
+      new RegExp(`^00-${traceId}-.{16}-03$`),
+    );
+    expect((await gateway.received({ traceparent: [later, later] })).traceparent).not.toContain(traceId);
+  });
+
+  test('a proxy that leaves the traceparent alone leaves the tracestate alone', async () => {
+    const headers = { traceparent: newTrace('f2').traceparent, tracestate: 'NOT VALID' };
+    expect(await gateway.received(headers)).toMatchObject(headers);
+  });
+});
+
 test("an unsampled trace, a kubelet's probe and a call out of the mesh make no span", async () => {
   const unsampled = newTrace('00');
   expect((await gateway.received({ traceparent: unsampled.traceparent })).traceparent).toBe(unsampled.traceparent);
@@ -179,8 +240,11 @@ test('a ratio samples requests in a lane too, tells the next hop, and what is qu
 
 test('a sampler that ignores the parent passes on its own decision', async () => {
   const never = await startGateway({ OTEL_TRACES_SAMPLER: 'always_off' });
-  const { traceparent } = newTrace();
-  expect((await never.received({ traceparent })).traceparent).toBe(traceparent.replace(/01$/, '00'));
+  const { traceId, traceparent } = newTrace('03');
+  const passed = (await never.received({ traceparent })).traceparent;
+  expect(passed).toMatch(new RegExp(`^00-${traceId}-[0-9a-f]{16}-02$`));
+  // W3C Trace Context: the sampled flag may change only together with the parent id.
+  expect(passed).not.toContain('b'.repeat(16));
 });
 
 test('a collector that never answers fails no request, is reported once, and does not prevent stopping', async () => {

@@ -27,6 +27,8 @@ export class RequestTrace implements AttemptWatcher {
     private readonly catalog: Catalog,
     private readonly flow: Flow,
     private readonly server: Span,
+    /** Of the `traceparent` that the request leaves with. */
+    private readonly flags: number,
   ) {
     this.grpc = isGrpc(flow.exchange.request);
     this.makeParent(server);
@@ -119,6 +121,6 @@ export class RequestTrace implements AttemptWatcher {
 
   private makeParent(span: Span): void {
     const { traceId, spanId } = span.spanContext();
-    this.flow.exchange.request.headers.setTrusted('traceparent', traceparentOf(traceId, spanId, true));
+    this.flow.exchange.request.headers.setTrusted('traceparent', traceparentOf(traceId, spanId, this.flags));
   }
 }

@@ -1,10 +1,16 @@
 import { hostname } from 'node:os';
-import { diag, DiagLogLevel, ROOT_CONTEXT, trace } from '@opentelemetry/api';
-import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
+import { createTraceState, diag, DiagLogLevel, ROOT_CONTEXT, trace } from '@opentelemetry/api';
+import type { Span, SpanOptions, Tracer } from '@opentelemetry/api';
 import { core, NodeSDK, resources, tracing } from '@opentelemetry/sdk-node';
 import { log } from '../../../core/log.js';
 import { randomHex } from '../../routing/random-hex.js';
 import type { Metrics } from '../metrics.js';
+
+/** A span of another process, and the `tracestate` that came with it. */
+export interface RemoteParent {
+  spanId: string;
+  state: string | undefined;
+}
 
 const COMPLAINT_MS = 60_000;
 const FLUSH_MS = 3000;
@@ -46,13 +52,12 @@ export class Sdk {
   }
 
   /** Starts a span in the trace `traceId`, under a span of another process if there is one. */
-  startSpan(name: string, options: SpanOptions, traceId: string, parentId: string | undefined): Span {
+  startSpan(name: string, options: SpanOptions, traceId: string, parent: RemoteParent | undefined): Span {
     this.nextTraceId = traceId;
-    const parent: Context =
-      parentId === undefined
-        ? ROOT_CONTEXT
-        : trace.setSpanContext(ROOT_CONTEXT, { traceId, spanId: parentId, traceFlags: 1, isRemote: true });
-    return this.tracer.startSpan(name, options, parent);
+    if (!parent) return this.tracer.startSpan(name, options, ROOT_CONTEXT);
+    const traceState = parent.state === undefined ? undefined : createTraceState(parent.state);
+    const remote = { traceId, spanId: parent.spanId, traceFlags: 1, traceState, isRemote: true };
+    return this.tracer.startSpan(name, options, trace.setSpanContext(ROOT_CONTEXT, remote));
   }
 
   /** Sends what is queued. A collector that does not answer holds the process up only briefly. */

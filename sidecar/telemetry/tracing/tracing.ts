@@ -6,8 +6,18 @@ import type { Metrics } from '../metrics.js';
 import { serverAttributes, spanName } from './attributes.js';
 import { RequestTrace } from './request-trace.js';
 import { Sdk } from './sdk.js';
+import type { RemoteParent } from './sdk.js';
 import type { Sampling } from './settings.js';
-import { isSampled, isTraceparent, parentIdOf, traceIdOf, traceparentOf } from './traceparent.js';
+import {
+  isSampled,
+  isTraceparent,
+  lastingFlags,
+  parentIdOf,
+  SAMPLED,
+  traceIdOf,
+  traceparentOf,
+} from './traceparent.js';
+import { tidyTracestate } from './tracestate.js';
 
 export interface Tracing {
   observe: Observer;
@@ -22,12 +32,12 @@ export function startTracing(sampling: Sampling, serviceName: string, catalog: C
   const sdk = new Sdk(serviceName, metrics);
   const chooses = Sdk.byRatio(sampling.ratio);
 
-  const record = (flow: Flow, traceId: string, parentId: string | undefined) => {
+  const record = (flow: Flow, traceId: string, flags: number, parent?: RemoteParent) => {
     const { exchange } = flow;
     const options = { kind: SpanKind.SERVER, attributes: serverAttributes(exchange) };
-    const span = sdk.startSpan(spanName(exchange.request), options, traceId, parentId);
+    const span = sdk.startSpan(spanName(exchange.request), options, traceId, parent);
     flow.span = span;
-    flow.watcher = new RequestTrace(sdk.tracer, catalog, flow, span);
+    flow.watcher = new RequestTrace(sdk.tracer, catalog, flow, span, flags | SAMPLED);
   };
 
   const observe: Observer = (flow) => {
@@ -38,19 +48,22 @@ export function startTracing(sampling: Sampling, serviceName: string, catalog: C
 
     if (given !== undefined && isTraceparent(given)) {
       if (sampling.followsParent ? isSampled(given) : chooses(traceIdOf(given))) {
-        record(flow, traceIdOf(given), parentIdOf(given));
+        const parent = { spanId: parentIdOf(given), state: tidyTracestate(headers) };
+        record(flow, traceIdOf(given), lastingFlags(given), parent);
       } else if (isSampled(given)) {
-        headers.setTrusted('traceparent', traceparentOf(traceIdOf(given), parentIdOf(given), false));
+        // The sampled flag may change only together with the parent id.
+        headers.setTrusted('traceparent', traceparentOf(traceIdOf(given), randomHex(8), lastingFlags(given)));
+        tidyTracestate(headers);
       }
       return;
     }
 
-    // `tracestate` belongs to the trace whose `traceparent` could not be read, so it is dropped with it.
-    if (given !== undefined) headers.delete('tracestate');
+    // `tracestate` belongs to a trace whose `traceparent` is missing or unreadable, and not to the one that starts here.
+    headers.delete('tracestate');
     const ids = randomHex(24);
     const traceId = ids.slice(0, 32);
-    if (chooses(traceId) && !headers.get('user-agent')?.startsWith('kube-probe/')) record(flow, traceId, undefined);
-    else headers.setTrusted('traceparent', traceparentOf(traceId, ids.slice(32), false));
+    if (chooses(traceId) && !headers.get('user-agent')?.startsWith('kube-probe/')) record(flow, traceId, 0);
+    else headers.setTrusted('traceparent', traceparentOf(traceId, ids.slice(32), 0));
   };
 
   return { observe, close: () => sdk.close() };
