@@ -1,5 +1,5 @@
 import { hash } from '../hash.js';
-import { cookieValue, queryValue } from '../request-values.js';
+import { cookieText, headerValueText, operandText, patternText, queryText } from './request-text.js';
 import type { Condition, ValueSource } from './resources.js';
 
 /** As much of a request as lane rules read. */
@@ -19,34 +19,32 @@ export interface CompiledCondition {
   holds(request: LaneRequest): boolean;
 }
 
-/** Rules are written in Unicode, and headers arrive as bytes. */
-function asText(bytes: string | undefined): string | undefined {
-  if (bytes === undefined || !/[\x80-\xff]/.test(bytes)) return bytes;
-  return new TextDecoder('utf-8', { ignoreBOM: true }).decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0)));
-}
-
 export function compileSource({ header, cookie, query }: ValueSource): ValueReader {
   if (header !== undefined) {
     const name = header.toLowerCase();
-    return name === 'host' ? (request) => request.authority : (request) => asText(request.headers.get(name));
+    return name === 'host' ? (request) => request.authority : (request) => headerValueText(request.headers, name);
   }
-  if (cookie !== undefined) return (request) => asText(cookieValue(request.headers.get('cookie'), cookie));
-  if (query !== undefined) return (request) => queryValue(request.target, query);
+  if (cookie !== undefined) return (request) => cookieText(request.headers.get('cookie'), cookie);
+  const parameter = query?.normalize();
+  if (parameter !== undefined) return (request) => queryText(request.target, parameter);
   return () => undefined;
 }
 
 async function compileOperator(condition: Condition): Promise<(value: string) => boolean> {
-  const { equals, notEquals, prefix, regex, percent } = condition;
+  const { regex, percent } = condition;
+  const source = condition.query === undefined ? 'field' : 'query';
+  const operand = (written: string | undefined) => written && operandText(written, source);
+  const [equals, notEquals, prefix] = [condition.equals, condition.notEquals, condition.prefix].map(operand);
   if (equals !== undefined) return (value) => value === equals;
   if (notEquals !== undefined) return (value) => value !== notEquals;
   if (prefix !== undefined) return (value) => value.startsWith(prefix);
   if (percent !== undefined) return (value) => hash(value) % 100 < percent;
   if (regex !== undefined) {
-    const pattern = (await import('re2js')).RE2JS.compile(regex);
+    const pattern = (await import('re2js')).RE2JS.compile(patternText(regex, source));
     return (value) => pattern.matches(value);
   }
   // An operator from a later release leaves this set empty, so the request stays in base.
-  const values = new Set(condition.in);
+  const values = new Set(condition.in?.map(operand));
   return (value) => values.has(value);
 }
 

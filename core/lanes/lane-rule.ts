@@ -1,6 +1,7 @@
 import { compileCondition, compileSource } from './condition.js';
 import type { CompiledCondition, LaneRequest, ValueReader } from './condition.js';
 import { hostOf, pathOf } from '../request-values.js';
+import { pathText } from './request-text.js';
 import type { Lane, LaneRoute } from './resources.js';
 import { orderedRoutes, routeFor } from './lane-scope.js';
 
@@ -33,7 +34,7 @@ export class LaneRule {
   ratioOn(request: Pick<LaneRequest, 'authority' | 'target'>): number | undefined {
     const ratio = this.lane.spec.ratio ?? 0;
     if (!this.routes) return ratio;
-    const route = routeFor(this.routes, hostOf(request.authority), pathOf(request.target));
+    const route = routeFor(this.routes, hostOf(request.authority), pathText(pathOf(request.target)));
     return route && (route.ratio ?? ratio);
   }
 

@@ -1,3 +1,4 @@
+import { pathText } from '../../../core/lanes/request-text.js';
 import type { RequestHead } from '../../proxy/message.js';
 import { Failure } from '../../proxy/failure.js';
 
@@ -8,12 +9,16 @@ const DOT_SEGMENT = /(?:^|\/)\.\.?(?:\/|$)/;
 
 const malformed = (what: string) => new Failure(400, 'malformed', `malformed request: ${what}`);
 const byteOf = (escape: string) => String.fromCharCode(parseInt(escape.slice(1), 16));
+const bytesOf = (path: string) => path.replace(/%(?!2F|25)[\dA-F]{2}/gi, byteOf);
 
 /** The path as text. An encoded slash stays encoded, because it does not end a segment. */
 export function decodePath(path: string): string {
   if (!/[%\x80-\xff]/.test(path)) return path;
-  return Buffer.from(path.replace(/%(?!2F|25)[\dA-F]{2}/gi, byteOf), 'latin1').toString();
+  return Buffer.from(bytesOf(path), 'latin1').toString();
 }
+
+/** Like `decodePath`, but as Lanes read a path: Latin-1 is understood, and the text is in NFC. */
+export const foldPath = (path: string) => pathText(bytesOf(path));
 
 /** Undoes `decodePath`. */
 export function encodePath(text: string): string {

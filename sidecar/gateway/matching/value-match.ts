@@ -1,28 +1,27 @@
 import type { RE2JS } from 're2js';
-import { cookieValue, queryValue } from '../../../core/request-values.js';
+import { cookieText, headerValueText, operandText, queryText } from '../../../core/lanes/request-text.js';
 import type { RequestHead } from '../../proxy/message.js';
-
-/** A header holds bytes, and configuration holds text. */
-const asText = (bytes: string | undefined) =>
-  bytes && /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
 
 /** A condition on one header, query parameter or cookie. */
 export class ValueMatch {
   private readonly name: string;
+  private readonly expected: string | RE2JS;
 
   /** Text must equal the whole value. A pattern may match anywhere in it, unless the pattern is anchored. */
   constructor(
     readonly source: 'header' | 'query' | 'cookie',
     name: string,
-    private readonly expected: string | RE2JS,
+    expected: string | RE2JS,
   ) {
-    this.name = source === 'header' ? name.toLowerCase() : name;
+    this.name = source === 'header' ? name.toLowerCase() : name.normalize();
+    this.expected =
+      typeof expected === 'string' ? operandText(expected, source === 'query' ? source : 'field') : expected;
   }
 
   valueIn({ target, headers }: RequestHead): string | undefined {
-    if (this.source === 'header') return asText(headers.get(this.name));
-    if (this.source === 'query') return queryValue(target, this.name);
-    return asText(cookieValue(headers.get('cookie'), this.name));
+    if (this.source === 'header') return headerValueText(headers, this.name);
+    if (this.source === 'query') return queryText(target, this.name);
+    return cookieText(headers.get('cookie'), this.name);
   }
 
   accepts(value: string | undefined): boolean {

@@ -3,7 +3,7 @@ import { Failure } from '../../proxy/failure.js';
 import type { RequestHead } from '../../proxy/message.js';
 import { byHost, wildcardsFor } from '../matching/hosts.js';
 import { MatchTable } from '../matching/match-table.js';
-import { decodePath, lenientPath, normalise } from '../matching/normalise.js';
+import { decodePath, foldPath, lenientPath, normalise } from '../matching/normalise.js';
 import type { Route, VirtualHost } from './route.js';
 
 /** The names of the gateway's listeners, for `Route.listeners`. */
@@ -133,6 +133,13 @@ function findAmong({ matches, defaultRoute }: HostRoutes, request: RequestHead, 
   const decoded = decodePath(path);
   const strict = matches.find(decoded, request) ?? defaultRoute;
   const lenient = matches.find(lenientPath(decoded), request) ?? defaultRoute;
+  const route = oneOfTwoReadings(strict, lenient);
+  const folded = foldPath(path);
+  if (folded === decoded) return route;
+  return oneOfTwoReadings(route, matches.find(lenientPath(folded), request) ?? defaultRoute);
+}
+
+function oneOfTwoReadings(strict: Route | undefined, lenient: Route | undefined): Route | undefined {
   if (!strict || !lenient || strict === lenient) return strict ?? lenient;
   if (strict.guarded && lenient.guarded && !haveSameOwner(strict, lenient)) {
     throw new Failure(400, 'malformed', 'the path can be read as either of two routes');

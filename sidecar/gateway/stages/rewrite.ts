@@ -2,7 +2,7 @@ import { pathOf } from '../../../core/request-values.js';
 import { Failure } from '../../proxy/failure.js';
 import { AUTHORITY } from '../../proxy/message.js';
 import type { Flow, Stage } from '../../routing/flow.js';
-import { decodePath, encodePath, hasDotSegment } from '../matching/normalise.js';
+import { decodePath, encodePath, foldPath, hasDotSegment } from '../matching/normalise.js';
 import type { PathMatch } from '../matching/match-table.js';
 
 /** Makes a path, with or without a query, from the groups of a pattern. */
@@ -23,11 +23,11 @@ export interface HostRewriteOptions {
 /** A pattern is tried on the path as it came, so that its groups keep their percent-encoding. */
 function groupsIn(path: string, { pattern }: PathMatch): string[] | undefined {
   if (!pattern) return [];
-  for (const decoded of [false, true]) {
-    const matcher = pattern.matcher(decoded ? decodePath(path) : path);
+  for (const decode of [undefined, decodePath, foldPath]) {
+    const matcher = pattern.matcher(decode ? decode(path) : path);
     if (!matcher.lookingAt()) continue;
     const groups = Array.from({ length: matcher.groupCount() + 1 }, (_, i) => matcher.group(i) ?? '');
-    return decoded ? groups.map(encodePath) : groups;
+    return decode ? groups.map(encodePath) : groups;
   }
   return undefined;
 }
@@ -36,8 +36,8 @@ function groupsIn(path: string, { pattern }: PathMatch): string[] | undefined {
 function restOf(path: string, { text, pattern }: PathMatch): string | undefined {
   if (pattern) return '';
   if (path.startsWith(text)) return path.slice(text.length);
-  const decoded = decodePath(path);
-  return decoded.startsWith(text) ? encodePath(decoded.slice(text.length)) : undefined;
+  const decoded = [decodePath(path), foldPath(path)].find((reading) => reading.startsWith(text));
+  return decoded && encodePath(decoded.slice(text.length));
 }
 
 export function rewritePath({ from, to, replaces }: PathRewriteOptions): Stage {

@@ -22,6 +22,7 @@ export type { Credential } from './credential.js';
 
 // A request, its body and its response.
 export { BASE } from '../../../core/lanes/tag.js';
+export { fieldText } from '../../../core/lanes/request-text.js';
 export { cookieValue, hasPathPrefix, hostOf, pathOf } from '../../../core/request-values.js';
 export { codingOf, offerReadableCodings } from './content-coding.js';
 export { peekBody } from './peek-body.js';

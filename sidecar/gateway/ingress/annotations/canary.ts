@@ -1,10 +1,14 @@
+import { patternText } from '../../../../core/lanes/request-text.js';
 import { compilePattern } from '../../matching/pattern.js';
 import { ValueMatch } from '../../matching/value-match.js';
 import type { CanaryRule } from '../../routes/route.js';
 import { defineFamily, key } from './family.js';
 import { anyText, decimal, flag, headerName, integer, token } from './values.js';
 
-const pattern = { name: 'RE2 pattern', parse: (given: string) => compilePattern(given) };
+const patternFor = (source: 'field' | 'query') => ({
+  name: 'RE2 pattern',
+  parse: (given: string) => compilePattern(patternText(given, source)),
+});
 /** In the order in which their rules are tried. */
 export const CANARY_SOURCES = ['header', 'query', 'cookie'] as const;
 
@@ -13,18 +17,19 @@ export const canary = defineFamily({
   scope: 'route',
   notes: `A canary Ingress takes part of the traffic of the Ingress that has the same host and path. A route may have several.
 Each request tries every canary's header rule, then the query rules, the cookie rules and last the weights. With no value
-or pattern, \`always\` takes the canary and \`never\` rules it out. A canary that has no instance is passed over.`,
+or pattern, \`always\` takes the canary and \`never\` rules it out. A canary that has no instance is passed over.
+A value matches [however the client encoded it](resources.md#values-beyond-ascii).`,
   keys: {
     canary: key(flag, 'Makes this Ingress a canary.', 'false'),
     'canary-by-header': key(headerName, 'The header that decides.'),
     'canary-by-header-value': key(anyText, 'The value that takes the canary.'),
-    'canary-by-header-pattern': key(pattern, 'Takes the canary when it matches anywhere in the value.'),
+    'canary-by-header-pattern': key(patternFor('field'), 'Takes the canary when it matches anywhere in the value.'),
     'canary-by-query': key(anyText, 'The query parameter that decides.'),
     'canary-by-query-value': key(anyText, 'The value that takes the canary.'),
-    'canary-by-query-pattern': key(pattern, 'Takes the canary when it matches anywhere in the value.'),
+    'canary-by-query-pattern': key(patternFor('query'), 'Takes the canary when it matches anywhere in the value.'),
     'canary-by-cookie': key(token('cookie name'), 'The cookie that decides.'),
     'canary-by-cookie-value': key(anyText, 'The value that takes the canary.'),
-    'canary-by-cookie-pattern': key(pattern, 'Takes the canary when it matches anywhere in the value.'),
+    'canary-by-cookie-pattern': key(patternFor('field'), 'Takes the canary when it matches anywhere in the value.'),
     'canary-weight': key(
       decimal(),
       "The canary's share of the remaining requests. The main route takes the rest.",

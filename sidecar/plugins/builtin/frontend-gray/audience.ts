@@ -1,4 +1,4 @@
-import { cookieValue, hash, headerText, isMapping } from '../../kit/index.js';
+import { cookieValue, fieldText, hash, isMapping } from '../../kit/index.js';
 import type { Headers } from '../../kit/index.js';
 import type { FrontendGrayConfig } from './schema.js';
 
@@ -17,7 +17,9 @@ function percentDecoded(text: string): string {
 
 function cookieOrHeader(headers: Headers, name: string): string | undefined {
   const bytes = cookieValue(headers.get('cookie'), name) || headers.get(name.toLowerCase());
-  return bytes ? percentDecoded(headerText(bytes)) : undefined;
+  if (!bytes) return undefined;
+  // Escapes beyond ASCII are decoded as for a Lane's rule, together with any others. Here, those alone are decoded too.
+  return /%[89a-f][\da-f]/i.test(bytes) ? fieldText(bytes) : percentDecoded(fieldText(bytes));
 }
 
 /** A long number would be rounded into another user's id, so numbers are read as text. */
@@ -57,9 +59,9 @@ export class Audience {
         .filter(({ name }) => name === deployment.name)
         .map((rule) => ({
           deployment,
-          ids: new Set(rule.grayKeyValue),
+          ids: new Set(rule.grayKeyValue?.map((id) => id.normalize())),
           tagKey: rule.grayTagKey,
-          tags: new Set(rule.grayTagValue),
+          tags: new Set(rule.grayTagValue?.map((tag) => tag.normalize())),
         })),
     );
   }

@@ -53,6 +53,11 @@ async function serve(config, more = []) {
 }
 const cookiesOf = ({ headers }) => headers['set-cookie'].map((line) => line.split(';')[0]).join('; ');
 
+test('an id beyond ASCII is the same user however it is encoded', async () => {
+  const { version } = await serve({ ...basic, rules: [{ name: 'beta-user', grayKeyValue: ['Jose\u0301 M'] }] });
+  for (const id of ['Jos\xe9 M', 'Jos%C3%A9+M', 'Jose%CC%81%20M']) expect(await version(`userid=${id}`)).toBe('gray');
+});
+
 test('users are told apart by id, from a cookie, a header or JSON, and by tag', async () => {
   const { version } = await serve(basic);
   for (const cookie of ['userid=00000002', 'a=b; userid="00000003"', 'level=level3', 'userid=9; level=level5'])
