@@ -57,11 +57,12 @@ export class Reservations {
   }
 }
 
-function signsIn({ raw }: Headers): boolean {
+/** Whether a request has credentials that sign in the connection which carries it. */
+export function signsIn({ raw }: Headers): boolean {
   for (let i = 0; i < raw.length; i += 2) {
     const name = raw[i]!;
-    if ((isNamed(name, 'authorization') || isNamed(name, 'proxy-authorization')) && SCHEME.test(raw[i + 1]!))
-      return true;
+    const holdsCredentials = isNamed(name, 'authorization') || isNamed(name, 'proxy-authorization');
+    if (holdsCredentials && SCHEME.test(raw[i + 1]!)) return true;
   }
   return false;
 }

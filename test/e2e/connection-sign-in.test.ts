@@ -3,13 +3,14 @@ import { Agent, createServer } from 'node:http';
 import { connect } from 'node:http2';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { dialWire, send } from '../support/http.js';
-import { fileSource, nginx, startRig } from '../support/ingress/rig.js';
+import { fileSource, higress, nginx, startRig } from '../support/ingress/rig.js';
 import { lane, laneGroup, onHeader, plugin } from '../support/mesh.js';
 import { runProcess, Scope } from '../support/processes.js';
 
 const scope = new Scope();
 /** The open connections that have signed in, and as whom. */
 const users = new Map();
+const everSignedIn = new Set();
 
 /** The least type 2 message that curl takes. */
 const CHALLENGE = Buffer.concat([Buffer.from('NTLMSSP\0\x02'), Buffer.alloc(23)]).toString('base64');
@@ -20,11 +21,11 @@ function windowsServer(name) {
   const server = createServer(({ socket, headers, url }, response) => {
     const [scheme, token = ''] = (headers.authorization ?? headers['proxy-authorization'] ?? '').split(' ');
     const message = Buffer.from(token, 'base64');
-    const signIn = (user) =>
-      users.set(
-        socket.once('close', () => users.delete(socket)),
-        user,
-      );
+    const signIn = (user) => {
+      everSignedIn.add(user);
+      users.set(socket, user);
+      socket.once('close', () => users.delete(socket));
+    };
     if (scheme.toLowerCase() === 'negotiate') signIn(token);
     if (scheme === 'NTLM' && message[8] === 3 && challenged.has(socket)) {
       signIn(message.toString('latin1', message.readUInt32LE(40)).slice(0, message.readUInt16LE(36)));
@@ -64,6 +65,7 @@ beforeAll(async () => {
   await stage.apply(
     stage.route('plain', {}, 'iis'),
     stage.route('cached', {}, 'iis'),
+    stage.route('mirrored', higress({ 'mirror-target-service': 'iis:80' }), 'open'),
     stage.route('guarded', nginx({ 'auth-url': `http://127.0.0.1:${outside}/` }), 'open'),
     plugin('cache', { type: 'proxy-cache', targets: { ingresses: ['cached'] }, config: { cache_strategy: 'memory' } }),
   );
@@ -125,6 +127,11 @@ test('a connection that signed in to a proxy further on is not lent either', asy
   const ask = (headers) => send(caller.outbound, '/', { headers: { host: `127.0.0.1:${outside}`, ...headers } });
   expect((await ask({ 'proxy-authorization': 'negotiate cy' })).text).toBe('cy@outside;');
   expect((await ask({})).status).toBe(401);
+});
+
+test("a mirror's sign-in ends with the copy, while the client stays", async () => {
+  expect(await client(throughGateway('/mirrored'))(negotiate('hal'))).toBe('in;');
+  await expect.poll(() => [everSignedIn.has('hal'), socketsOf('hal')]).toEqual([true, []]);
 });
 
 test('in HTTP/2, whose streams may be those of many users, a sign-in holds for no other request', async () => {

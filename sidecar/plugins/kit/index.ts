@@ -41,6 +41,7 @@ export type { Flow, Handler } from '../../routing/flow.js';
 
 // `$variables`.
 export { requireVariable, Template } from './template.js';
+export { signsIn } from '../../proxy/sign-in.js';
 export { headerText } from './variables.js';
 export type { Variable } from './variables.js';
 

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { Failure, Headers, pathOf } from '../../kit/index.js';
+import { Failure, Headers, pathOf, signsIn } from '../../kit/index.js';
 import type { Flow } from '../../kit/index.js';
 import { cancellationOf, Connections, readWhole } from '../../kit/model-client/index.js';
 import { CodedFailure } from './coded-failure.js';
@@ -93,6 +93,8 @@ export class ModelService {
       ? Headers.from({ authorization: `Bearer ${apiKey.reveal()}` })
       : exchange.request.headers.clone();
     for (const name of NOT_FORWARDED) headers.delete(name);
+    // All clients share the connections to the service, so none may sign one in.
+    if (signsIn(headers)) for (const name of ['authorization', 'proxy-authorization']) headers.delete(name);
     headers.set('content-type', 'application/json');
     headers.set(OWN_REQUEST, this.mark);
     const path = this.url.pathname + this.url.search;

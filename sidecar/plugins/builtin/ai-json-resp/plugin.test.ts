@@ -125,6 +125,14 @@ describe("Higress's examples", () => {
     expect(provider.requests).toMatchObject([{ url }, { url, headers: { authorization: 'mine' } }]);
   });
 
+  test('credentials that would sign in a shared connection are held back', async () => {
+    const config = (port) => ({ serviceUrl: `http://127.0.0.1:${port}${path}` });
+    const { provider, gateway } = await start(config, says('[1]'));
+    await post(gateway, chatOf(), { headers: { authorization: 'Negotiate ann', cookie: 'a=1' } });
+    const [{ headers }] = provider.requests;
+    expect([headers.authorization, headers.cookie]).toEqual([undefined, 'a=1']);
+  });
+
   test('the error after three retries', async () => {
     const { provider, gateway } = await start();
     const response = await post(gateway);

@@ -59,9 +59,9 @@ export class Audience {
         .filter(({ name }) => name === deployment.name)
         .map((rule) => ({
           deployment,
-          ids: new Set(rule.grayKeyValue?.map((id) => id.normalize())),
+          ids: new Set(rule.grayKeyValue.map((id) => id.normalize())),
           tagKey: rule.grayTagKey,
-          tags: new Set(rule.grayTagValue?.map((tag) => tag.normalize())),
+          tags: new Set(rule.grayTagValue.map((tag) => tag.normalize())),
         })),
     );
   }
