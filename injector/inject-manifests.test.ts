@@ -60,8 +60,57 @@ test('Pods, CronJobs and the items of a JSON List get a sidecar, and look-alikes
   ];
   const { yaml, warnings } = inject(JSON.stringify({ apiVersion: 'v1', kind: 'List', items }));
   const output = parse(yaml);
-  expect(formatProblems(warnings)).toContain('"batch.example.com/v1 Job" is not a built-in workload');
+  expect(formatProblems(warnings)).toContain('Job : it gets no sidecar here: a container lacks');
   expect(output.items.map((item) => JSON.stringify(item).includes('lanemesh-sidecar'))).toEqual([true, true, false]);
+});
+
+const template = { metadata: { labels: { app: 'p' } }, spec: { containers: [{ name: 'app', image: 'p:1' }] } };
+const object = (apiVersion, kind, fields) => ({ apiVersion, kind, metadata: { name: 'p' }, ...fields });
+
+test.each([
+  [1, 'argoproj.io/v1alpha1', 'Rollout', { spec: { template } }],
+  [0, 'argoproj.io/v1alpha1', 'Rollout', { spec: { workloadRef: { apiVersion: 'apps/v1', kind: 'Deployment' } } }],
+  [1, 'apps.kruise.io/v1beta1', 'StatefulSet', { spec: { template }, status: { template } }],
+  [
+    1,
+    'apps.kruise.io/v1alpha1',
+    'UnitedDeployment',
+    { spec: { template: { cloneSetTemplate: { spec: { template } } }, topology: { subsets: [{ patch: template }] } } },
+  ],
+  [0, 'apps.kruise.io/v1alpha1', 'SidecarSet', { spec: template.spec }],
+  [2, 'batch.volcano.sh/v1alpha1', 'Job', { spec: { tasks: [{ template }, { template }] } }],
+  [1, 'apps.openshift.io/v1', 'DeploymentConfig', { spec: { template: { spec: { containers: [{ name: 'app' }] } } } }],
+  [
+    2,
+    'template.openshift.io/v1',
+    'Template',
+    { objects: [object('v1', 'Pod', template), object('apps/v1', 'Deployment', { spec: { template } })] },
+  ],
+  [1, 'v1', 'PodTemplate', { template }],
+  [0, 'kyverno.io/v1', 'Policy', { spec: { rules: [{ mutate: { patchStrategicMerge: template } }] } }],
+])('%i sidecars go into a %s %s', (count, apiVersion, kind, fields) => {
+  const { yaml, problems, warnings } = inject(JSON.stringify(object(apiVersion, kind, fields)));
+  expect([...problems, ...warnings]).toEqual([]);
+  expect(JSON.stringify(parse(yaml)).split('"name":"lanemesh-sidecar"')).toHaveLength(count + 1);
+  expect(parse(inject(yaml).yaml)).toEqual(parse(yaml));
+});
+
+test('a Knative Service, which may not have one, is sent to the webhook', () => {
+  const service = object('serving.knative.dev/v1', 'Service', { spec: { template } });
+  const { yaml, warnings } = inject(JSON.stringify(service));
+  expect(parse(yaml)).toEqual(service);
+  expect(formatProblems(warnings)).toMatch(/Knative refuses.*The webhook adds one/);
+});
+
+test("a LimitRange among the files sizes its own namespace's sidecars", () => {
+  const limits = [{ type: 'Container', max: { cpu: 1, memory: '200Mi' } }];
+  const containers = [{ name: 'app', resources: { limits: { memory: '100Mi' } } }];
+  const podIn = (namespace) => object('v1', 'Pod', { metadata: { namespace }, spec: { containers } });
+  const { yaml } = inject(
+    JSON.stringify([object('v1', 'LimitRange', { spec: { limits } }), podIn(''), podIn('other')]),
+  );
+  const memoryOf = ({ spec }) => spec.initContainers[0].resources.limits.memory;
+  expect(parse(yaml).slice(1).map(memoryOf)).toEqual(['200Mi', '512Mi']);
 });
 
 test('mistakes are named with their lines', () => {

@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import type { FieldPath } from '../core/schema/field-problem.js';
 import { parseFields } from '../core/schema/parse-fields.js';
 import type { Manifest } from '../core/manifests/manifest.js';
 import type { Problem } from '../core/manifests/problem.js';
@@ -8,17 +7,10 @@ import { changes } from './changes.js';
 import type { Change } from './changes.js';
 import { injectPod } from './inject-pod.js';
 import type { InjectorSettings } from './plan.js';
+import { podTemplates } from './pod-templates.js';
+import type { FoundTemplate } from './pod-templates.js';
 import type { Pod } from './pod.js';
 import { rewriteYaml } from './rewrite-yaml.js';
-
-const TEMPLATE = ['spec', 'template'];
-const podPaths = new Map<string, FieldPath>([
-  ['Pod', []],
-  ['CronJob', ['spec', 'jobTemplate', ...TEMPLATE]],
-  ...['Deployment', 'StatefulSet', 'DaemonSet', 'ReplicaSet', 'ReplicationController', 'Job'].map(
-    (kind): [string, FieldPath] => [kind, TEMPLATE],
-  ),
-]);
 
 // The API server checks a pod before the webhook sees it. Nobody has checked a file.
 const texts = z.record(z.string(), z.string()).optional();
@@ -43,6 +35,21 @@ const podShape = z.looseObject({
   }),
 });
 
+const quantities = z.record(z.string(), z.union([z.string(), z.number()])).optional();
+const limitRangeShape = z.looseObject({
+  spec: z.looseObject({
+    limits: z.array(
+      z.looseObject({
+        type: z.string(),
+        min: quantities,
+        max: quantities,
+        default: quantities,
+        maxLimitRequestRatio: quantities,
+      }),
+    ),
+  }),
+});
+
 export interface InjectedManifests {
   yaml: string;
   warnings: Problem[];
@@ -58,18 +65,33 @@ export function injectManifests(
   const warnings: Problem[] = [];
   const problems: Problem[] = [];
 
-  const changesTo = (manifest: Manifest, at: FieldPath): Change[] => {
-    const written = at.reduce<unknown>(
-      (value, key) => (value as Record<string, unknown> | null)?.[key] ?? null,
-      manifest.object,
-    );
+  const limitRangesIn = (wanted: string) =>
+    manifests
+      .filter((manifest) => manifest.kind === 'LimitRange' && (manifest.namespace || namespace) === wanted)
+      .flatMap((manifest) => parseFields(limitRangeShape, manifest.object).value ?? []);
+
+  const changesTo = (
+    manifest: Manifest,
+    { path: at, value: written, ownerPath, obstacle }: FoundTemplate,
+  ): Change[] => {
+    const ownerText = (...path: string[]) => manifest.textAt([...ownerPath, ...path]);
+    const name = ownerText('metadata', 'name') ?? '';
+    const kind = ownerText('kind') ?? manifest.kind;
+    const about = (message: string) => manifest.problem(ownerPath, `${kind} ${name}: ${message}`);
+    if (obstacle) {
+      warnings.push(about(`it gets no sidecar here: ${obstacle}. The webhook adds one if its pods are labelled`));
+      return [];
+    }
     const read = parseFields(podShape, written ?? undefined, { at, sourceText: manifest.textAt });
     problems.push(...read.problems.map(({ path, message }) => manifest.problem(path, message)));
     if (!read.value) return [];
-    const about = (message: string) => manifest.problem([], `${manifest.kind} ${manifest.name}: ${message}`);
     try {
-      const where = { namespace: manifest.namespace || namespace, name: manifest.name };
-      const injection = injectPod(read.input as Pod, where, settings);
+      const own = ownerText('metadata', 'namespace') || manifest.namespace || namespace;
+      const injection = injectPod(
+        read.input as Pod,
+        { namespace: own, name, limitRanges: limitRangesIn(own) },
+        settings,
+      );
       warnings.push(...injection.warnings.map(about));
       return injection.pod === read.input ? [] : changes(written, injection.pod, [...manifest.source.path, ...at]);
     } catch (error) {
@@ -83,13 +105,8 @@ export function injectManifests(
   const documents = new Map<Manifest['source']['document'], Change[]>();
   for (const manifest of manifests) {
     const { document } = manifest.source;
-    const builtIn = /^(?:(?:apps|batch)\/)?v1/.test(manifest.apiVersion);
-    const at = builtIn ? podPaths.get(manifest.kind) : undefined;
-    if (!at && manifest.textAt([...TEMPLATE, 'spec', 'containers', 0, 'name']) !== undefined) {
-      const what = `${manifest.apiVersion} ${manifest.kind}`;
-      warnings.push(manifest.problem(['kind'], `"${what}" is not a built-in workload, so it gets no sidecar here`));
-    }
-    documents.set(document, [...(documents.get(document) ?? []), ...(at ? changesTo(manifest, at) : [])]);
+    const found = podTemplates(manifest.object).flatMap((template) => changesTo(manifest, template));
+    documents.set(document, [...(documents.get(document) ?? []), ...found]);
   }
   return { yaml: [...documents].map((entry) => rewriteYaml(...entry)).join('---\n'), warnings, problems };
 }
