@@ -1,9 +1,8 @@
 import { podService, podTag, SIDECAR_LABEL } from '../core/kubernetes/pod-labels.js';
 import { UserError } from '../core/user-error.js';
 import { flagIn } from './own-container.js';
-import { lastingContainers } from './pod.js';
 import type { Container, Pod } from './pod.js';
-import { SIDECAR_NAME } from './sidecar-container.js';
+import { findSidecar, SIDECAR_NAME } from './sidecar-container.js';
 
 /** A copy of an injected manifest with a new tag would otherwise serve the old tag's lane. */
 function refuseStale({ metadata }: Pod, sidecar: Container): void {
@@ -23,7 +22,7 @@ function refuseStale({ metadata }: Pod, sidecar: Container): void {
 /** A sidecar from before `--pod-label` registers whenever it has an application. */
 function withoutApp(original: Pod): Pod {
   const pod = structuredClone(original);
-  const sidecar = lastingContainers(pod.spec).find(({ name }) => name === SIDECAR_NAME)!;
+  const sidecar = findSidecar(pod.spec)!;
   sidecar.args = sidecar.args?.filter((arg) => !arg.startsWith('--app='));
   return pod;
 }

@@ -15,14 +15,13 @@ import { holdSigterm } from './hold-sigterm.js';
 import type { LimitRange } from './limit-ranges.js';
 import { ownResources } from './own-resources.js';
 import { PORTS } from './plan.js';
-import type { InjectorSettings, Plan } from './plan.js';
+import type { EarlierInjection, InjectorSettings, Plan } from './plan.js';
 import { podHttpPorts } from './pod-ports.js';
-import { lastingContainers } from './pod.js';
 import type { Container, Pod } from './pod.js';
 import { addPropagation } from './propagation.js';
 import { routeProbes } from './route-probes.js';
 import { markScratchVolumes } from './scratch-volumes.js';
-import { SIDECAR_NAME, sidecarContainer } from './sidecar-container.js';
+import { findSidecar, sidecarContainer } from './sidecar-container.js';
 
 export interface Injection {
   /** The given pod itself when it is left alone. */
@@ -45,7 +44,13 @@ function fallbackName({ metadata }: Pod, workload: string | undefined): string {
   return name.slice(0, 63).replace(/[.-]+$/, '');
 }
 
-function planFor(pod: Pod, where: Whereabouts, settings: InjectorSettings, warnings: string[]): Plan {
+function planFor(
+  pod: Pod,
+  where: Whereabouts,
+  settings: InjectorSettings,
+  earlier: EarlierInjection | undefined,
+  warnings: string[],
+): Plan {
   const { labels, annotations: given = {} } = pod.metadata ?? {};
   const defaults = { ...settings.defaults, ...(asksAsMse(pod) && { propagate: 'java' }) };
   const { values: annotations, warnings: unknown } = readAnnotations(given, defaults);
@@ -57,7 +62,7 @@ function planFor(pod: Pod, where: Whereabouts, settings: InjectorSettings, warni
   for (const name of [service, tag]) {
     if (name && !TAG_PATTERN.test(name)) throw new UserError(`"${name}" is not a valid label value`);
   }
-  const httpPorts = podHttpPorts(pod.spec, annotations);
+  const httpPorts = podHttpPorts(pod.spec, annotations, earlier);
   if (!podService(labels) && httpPorts.length > 0) {
     warn(`no label names the pod's service, so it is "${service}"; set ${SERVICE_LABELS[0]!}`);
   }
@@ -69,7 +74,8 @@ function planFor(pod: Pod, where: Whereabouts, settings: InjectorSettings, warni
   }
   const captures = annotations.capture !== 'none';
   const resources = ownResources(pod.spec, annotations, where.limitRanges ?? [], warn);
-  return { settings, annotations, service, tag, captures, httpPorts, proxyGid: proxyGid(pod.spec), resources, warn };
+  const gid = earlier?.proxyGid ?? proxyGid(pod.spec);
+  return { settings, annotations, service, tag, captures, httpPorts, proxyGid: gid, resources, earlier, warn };
 }
 
 /**
@@ -82,24 +88,16 @@ function placeAmong(initContainers: Container[], { annotations }: Plan): number 
   return firstSidecar < 0 ? initContainers.length : firstSidecar;
 }
 
-/**
- * The pod with a sidecar. Whether it asked for one is for the caller to know. It reads nothing but its arguments and
- * changes none of them, and throws a UserError for a pod whose labels or annotations are wrong.
- */
-export function injectPod(original: Pod, where: Whereabouts, settings: InjectorSettings): Injection {
-  const present = lastingContainers(original.spec).find(({ name }) => name === SIDECAR_NAME);
-  if (present) return { pod: checkInjected(original, present), warnings: [] };
-  const neverEnds = settings.classic && runsToCompletion(original) && !podTag(original.metadata?.labels);
-  const reason =
-    exemption(original, where.namespace, settings) ??
-    (neverEnds ? 'before Kubernetes 1.29 a sidecar would keep it from finishing' : undefined);
-  if (reason) return { pod: original, warnings: [`the pod gets no sidecar: ${reason}`] };
-
-  // Through JSON, because a YAML alias makes two containers share one list of variables.
-  const pod = JSON.parse(JSON.stringify(original)) as Pod;
+/** Changes `pod`, which has none of Lanemesh's containers, and returns the warnings. */
+export function addSidecar(
+  pod: Pod,
+  where: Whereabouts,
+  settings: InjectorSettings,
+  earlier?: EarlierInjection,
+): string[] {
   const { spec } = pod;
   const warnings: string[] = [];
-  const plan = planFor(pod, where, settings, warnings);
+  const plan = planFor(pod, where, settings, earlier, warnings);
   const probes = routeProbes(plan, spec);
   holdSigterm(plan, spec);
   const agent = addPropagation(plan, spec);
@@ -124,5 +122,23 @@ export function injectPod(original: Pod, where: Whereabouts, settings: InjectorS
     spec.imagePullSecrets ??= [];
     if (!spec.imagePullSecrets.some((secret) => secret.name === name)) spec.imagePullSecrets.push({ name });
   }
-  return { pod, warnings };
+  return warnings;
+}
+
+/**
+ * The pod with a sidecar. Whether it asked for one is for the caller to know. It reads nothing but its arguments and
+ * changes none of them, and throws a UserError for a pod whose labels or annotations are wrong.
+ */
+export function injectPod(original: Pod, where: Whereabouts, settings: InjectorSettings): Injection {
+  const present = findSidecar(original.spec);
+  if (present) return { pod: checkInjected(original, present), warnings: [] };
+  const neverEnds = settings.classic && runsToCompletion(original) && !podTag(original.metadata?.labels);
+  const reason =
+    exemption(original, where.namespace, settings) ??
+    (neverEnds ? 'before Kubernetes 1.29 a sidecar would keep it from finishing' : undefined);
+  if (reason) return { pod: original, warnings: [`the pod gets no sidecar: ${reason}`] };
+
+  // Through JSON, because a YAML alias makes two containers share one list of variables.
+  const pod = JSON.parse(JSON.stringify(original)) as Pod;
+  return { pod, warnings: addSidecar(pod, where, settings) };
 }

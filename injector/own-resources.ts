@@ -3,6 +3,7 @@
 import type { Annotations } from './annotations.js';
 import { allowanceOf, totalLimit } from './limit-ranges.js';
 import type { Allowance, LimitRange } from './limit-ranges.js';
+import { allContainers } from './pod.js';
 import type { Container, PodSpec, Resources } from './pod.js';
 import { amountOf, formatAmount } from './quantity.js';
 import type { ResourceName } from './quantity.js';
@@ -25,7 +26,6 @@ interface Amounts {
   limit: number | undefined;
 }
 
-const allContainers = (spec: PodSpec): Container[] => [...(spec.initContainers ?? []), ...spec.containers];
 const clamp = (value: number, min: number, max: number) => Math.min(Math.max(value, min), max);
 
 function isEmpty(resources: Resources | undefined): boolean {

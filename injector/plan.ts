@@ -1,5 +1,6 @@
+import type { Probes } from '../core/probe.js';
 import type { Annotations } from './annotations.js';
-import type { Resources } from './pod.js';
+import type { Container, Resources } from './pod.js';
 
 /** What is the same for every pod of an installation. */
 export interface InjectorSettings {
@@ -19,6 +20,19 @@ export interface InjectorSettings {
   otlpEndpoint?: string;
 }
 
+/** What the webhook did to a pod before it was called again. */
+export interface EarlierInjection {
+  /** By name. They have their probes and variables already. */
+  containers: string[];
+  httpPorts: number[];
+  probes: Probes;
+  proxyGid: number | undefined;
+}
+
+export function isNew({ name }: Container, earlier: EarlierInjection | undefined): boolean {
+  return !earlier?.containers.includes(name);
+}
+
 /** What was decided for one pod. */
 export interface Plan {
   settings: InjectorSettings;
@@ -31,6 +45,7 @@ export interface Plan {
   proxyGid: number;
   /** Of each container that is added. */
   resources: Resources;
+  earlier: EarlierInjection | undefined;
   warn(message: string): void;
 }
 

@@ -1,7 +1,8 @@
 import { HTTP_PORTS_ANNOTATION, httpPorts } from '../core/kubernetes/http-ports.js';
 import { UserError } from '../core/user-error.js';
 import type { Annotations } from './annotations.js';
-import { PORTS } from './plan.js';
+import { isNew, PORTS } from './plan.js';
+import type { EarlierInjection } from './plan.js';
 import { lastingContainers, portNumber } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
 
@@ -14,7 +15,7 @@ function probedPorts({ readinessProbe, livenessProbe, startupProbe }: Container)
 }
 
 /** The ports that the sidecar reads as HTTP. */
-export function podHttpPorts(spec: PodSpec, annotations: Annotations): number[] {
+export function podHttpPorts(spec: PodSpec, annotations: Annotations, earlier?: EarlierInjection): number[] {
   const containers = lastingContainers(spec);
   const declared = containers.flatMap(({ ports }) => ports ?? []);
   const clash = declared.find(({ containerPort }) => Object.values(PORTS).includes(containerPort));
@@ -28,7 +29,9 @@ export function podHttpPorts(spec: PodSpec, annotations: Annotations): number[] 
     );
   });
   const excluded = annotations['exclude-inbound-ports'] ?? [];
-  const candidates = (declared.length > 0 ? declared : containers.flatMap(probedPorts)).filter(
+  // An earlier injection has changed the ports of the probes that it saw.
+  const probed = containers.filter((container) => isNew(container, earlier)).flatMap(probedPorts);
+  const candidates = (declared.length > 0 ? declared : probed).filter(
     ({ containerPort }) => !excluded.includes(containerPort),
   );
   const guessed = httpPorts(candidates, ({ name, containerPort, protocol }) => ({
@@ -36,5 +39,6 @@ export function podHttpPorts(spec: PodSpec, annotations: Annotations): number[] 
     numbers: [containerPort],
     protocol,
   }));
-  return [...new Set(given ?? guessed.map(({ containerPort }) => containerPort))];
+  const chosen = given ?? guessed.map(({ containerPort }) => containerPort);
+  return [...new Set([...(earlier?.httpPorts ?? []), ...chosen])];
 }

@@ -82,6 +82,10 @@ export interface Pod {
   spec: PodSpec;
 }
 
+export function allContainers({ containers, initContainers = [] }: PodSpec): Container[] {
+  return [...initContainers, ...containers];
+}
+
 /** The containers that run for as long as the pod does. */
 export function lastingContainers({ containers, initContainers }: PodSpec): Container[] {
   return [...containers, ...(initContainers ?? []).filter(({ restartPolicy }) => restartPolicy === 'Always')];

@@ -3,7 +3,7 @@ import { UserError } from '../core/user-error.js';
 import { PREFIX } from './annotations.js';
 import { appendJavaOptions, appendNodeOptions, setDefaults } from './application-env.js';
 import { ownContainer } from './own-container.js';
-import { IMAGE, PORTS } from './plan.js';
+import { IMAGE, isNew, PORTS } from './plan.js';
 import type { Plan } from './plan.js';
 import { literal, withNamed } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
@@ -58,6 +58,7 @@ export function addPropagation(plan: Plan, spec: PodSpec): Container[] {
   const file = propagate === 'none' ? '' : AGENT_FILES[propagate];
 
   for (const container of chosenContainers(plan, spec)) {
+    if (!isNew(container, plan.earlier)) continue;
     if (!captures) useAsProxy(container, plan);
     if (file) container.volumeMounts = withNamed(container.volumeMounts, { ...mount, readOnly: true });
     if (propagate === 'node') appendNodeOptions(container, `--import=${AGENT_DIR}/${file}`, plan);

@@ -1,6 +1,6 @@
 import { probePath } from '../core/probe.js';
 import type { Probe, Probes } from '../core/probe.js';
-import { PORTS } from './plan.js';
+import { isNew, PORTS } from './plan.js';
 import type { Plan } from './plan.js';
 import { graceSeconds, lastingContainers, portNumber } from './pod.js';
 import type { Action, Container, PodSpec } from './pod.js';
@@ -51,10 +51,11 @@ function relay(name: string, action: Action): void {
  * plugin might refuse an HTTP one. Returns them all for the sidecar, relayed or not.
  */
 export function routeProbes(plan: Plan, spec: PodSpec): Probes {
-  const probes: Probes = {};
+  const probes: Probes = { ...plan.earlier?.probes };
   const isCaptured = (port: number) => plan.captures && !plan.annotations['exclude-inbound-ports']?.includes(port);
 
   for (const container of lastingContainers(spec)) {
+    if (!isNew(container, plan.earlier)) continue;
     // These end the container when they fail, so they must not depend on the sidecar.
     for (const kind of ['startup', 'liveness'] as const) {
       const given = container[`${kind}Probe`];

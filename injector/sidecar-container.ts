@@ -3,7 +3,7 @@ import type { Probes } from '../core/probe.js';
 import { flagsOf, ownContainer } from './own-container.js';
 import { IMAGE, PORTS } from './plan.js';
 import type { Plan } from './plan.js';
-import { fromField, graceSeconds, literal, withNamed } from './pod.js';
+import { fromField, graceSeconds, lastingContainers, literal, withNamed } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
 
 export const SIDECAR_NAME = 'lanemesh-sidecar';
@@ -12,6 +12,10 @@ const SECRETS_DIR = '/var/lib/lanemesh-secrets';
 
 const ask = (path: string) => ({ httpGet: { path, port: PORTS.admin }, timeoutSeconds: 5 });
 const hook = (name: string) => ({ exec: { command: [...IMAGE.command, 'pod-hook', name] } });
+
+export function findSidecar(spec: PodSpec): Container | undefined {
+  return lastingContainers(spec).find(({ name }) => name === SIDECAR_NAME);
+}
 
 function sidecarArgs(plan: Plan, spec: PodSpec, probes: Probes): string[] {
   const { settings, annotations, captures, httpPorts } = plan;

@@ -21,6 +21,8 @@ crds:
 
 controller:
   replicas: 2
+  # Where the API server reaches the webhooks. A private GKE cluster's firewall allows 10250.
+  webhookPort: 9443
   # Take the webhooks' certificate from cert-manager. Without an issuerRef, the chart adds a self-signed Issuer.
   certManager:
     enabled: false

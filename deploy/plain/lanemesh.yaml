@@ -366,9 +366,11 @@ spec:
             httpGet: { path: /healthz, port: admin }
             timeoutSeconds: 5
             failureThreshold: 6
+          env:
+            - { name: LANEMESH_STORE, value: "nacos://lanemesh-nacos.lanemesh-system.svc:8848" }
           args:
             - controller
-            - "--store=nacos://lanemesh-nacos.lanemesh-system.svc:8848"
+            - --webhook=:9443
             - "--image=lanemesh:0.1.0"
             - --image-pull-policy=IfNotPresent
             - --system-namespaces=kube-system,kube-public,kube-node-lease
@@ -550,6 +552,7 @@ metadata:
 webhooks:
   - name: tagged.inject.lanemesh.io
     failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 10
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -563,6 +566,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: tagged-and-labelled.inject.lanemesh.io
     failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 10
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -576,6 +580,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: labelled.inject.lanemesh.io
     failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 10
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -589,6 +594,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: mse.inject.lanemesh.io
     failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 10
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -602,6 +608,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: namespace.inject.lanemesh.io
     failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 10
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]},{"key":"lanemesh.io/inject","operator":"In","values":["enabled","on","true"]}]
@@ -615,6 +622,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: opted-out.inject.lanemesh.io
     failurePolicy: Ignore
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 2
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -628,6 +636,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: mse-opted-out.inject.lanemesh.io
     failurePolicy: Ignore
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 2
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -641,6 +650,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: system-labelled.inject.lanemesh.io
     failurePolicy: Ignore
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 2
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"In","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -654,6 +664,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: system-mse.inject.lanemesh.io
     failurePolicy: Ignore
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 2
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"In","values":["kube-system","kube-public","kube-node-lease"]}]
@@ -667,6 +678,7 @@ webhooks:
     admissionReviewVersions: [v1]
   - name: system-tagged.inject.lanemesh.io
     failurePolicy: Ignore
+    reinvocationPolicy: IfNeeded
     timeoutSeconds: 2
     namespaceSelector:
       matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"In","values":["kube-system","kube-public","kube-node-lease"]}]

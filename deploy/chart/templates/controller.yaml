@@ -1,5 +1,7 @@
 {{- $self := list . "controller" .Values.controller }}
 {{- $injector := .Values.injector }}
+{{- /* An upgrade with --reuse-values knows no newer value. */}}
+{{- $webhookPort := .Values.controller.webhookPort | default 9443 }}
 {{- $old := semverCompare "<1.29.0-0" .Capabilities.KubeVersion.Version -}}
 {{ include "lanemesh.account" $self }}
 ---
@@ -16,9 +18,12 @@ spec:
       containers:
         - name: controller
           {{- include "lanemesh.container" $self | nindent 10 }}
+          {{- /* A variable, so that lanemesh under kubectl exec finds the store too. */}}
+          env:
+            - { name: LANEMESH_STORE, value: {{ include "lanemesh.store" . | quote }} }
           args:
             - controller
-            - {{ printf "--store=%s" (include "lanemesh.store" .) | quote }}
+            - --webhook=:{{ $webhookPort }}
             - {{ printf "--image=%s" (include "lanemesh.image" .) | quote }}
             - --image-pull-policy={{ .Values.image.pullPolicy }}
             - --system-namespaces={{ join "," $injector.systemNamespaces }}
@@ -56,7 +61,7 @@ spec:
             - {{ quote . }}
             {{- end }}
           ports:
-            - { name: webhook, containerPort: 9443 }
+            - { name: webhook, containerPort: {{ $webhookPort }} }
             - { name: admin, containerPort: 15022 }
             {{- if .Values.console.enabled }}
             - { name: console, containerPort: 15080 }

@@ -11,6 +11,7 @@ metadata:
 {{- define "lanemesh.podWebhook" -}}
 - name: {{ .name }}.inject.lanemesh.io
   failurePolicy: {{ .policy }}
+  reinvocationPolicy: IfNeeded
   timeoutSeconds: {{ eq .policy "Fail" | ternary 10 2 }}
   namespaceSelector:
     matchExpressions: {{ toJson .namespaces }}
