@@ -26,8 +26,9 @@ const probePort: ValueType<ProbePort> = {
   value: 'ALIAS=PORT',
   parse(given) {
     const [, alias, target] = /^(\d+)=(\d+)$/.exec(given) ?? [];
-    if (alias === undefined || target === undefined)
+    if (alias === undefined || target === undefined) {
       throw new Error(`"${given}" is not ALIAS=PORT, such as 15100=8080`);
+    }
     return { alias: port.parse(alias), port: port.parse(target) };
   },
 };

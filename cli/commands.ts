@@ -8,6 +8,7 @@ export const commands: Record<string, { summary: string; load(): Promise<{ comma
   capture: { summary: "Redirect this network namespace's TCP to its sidecar", load: () => import('./capture.js') },
   controller: { summary: 'Run the Kubernetes webhooks and controller', load: () => import('./controller.js') },
   inject: { summary: 'Print manifests with the sidecar added', load: () => import('./inject.js') },
+  injected: { summary: "List the cluster's pods that have a sidecar", load: () => import('./injected.js') },
   'pod-hook': { summary: "Run one of an injected sidecar's lifecycle hooks", load: () => import('./pod-hook.js') },
   apply: { summary: 'Put lane groups, lanes and plugins in the store', load: () => import('./apply.js') },
   get: { summary: 'List resources or instances', load: () => import('./get.js') },

@@ -12,7 +12,7 @@ export const plainFile = join(deploy, 'plain/lanemesh.yaml');
 export async function renderChart() {
   const rendered = await runProgram((await kubernetesTools()).helm, [
     ...['template', 'lanemesh', join(deploy, 'chart'), `--namespace=${NAMESPACE}`, '--kube-version=1.29.0'],
-    '--set=nacos.enabled=true,crds.install=false',
+    '--set=nacos.enabled=true,crds.install=false,uninstallReport=false',
   ]);
   const namespace = `apiVersion: v1\nkind: Namespace\nmetadata:\n  name: ${NAMESPACE}\n`;
   return `# Made from deploy/chart by "node scripts/render-chart.js".\n${namespace}${rendered}`;

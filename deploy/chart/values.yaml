@@ -19,6 +19,9 @@ tracing:
 crds:
   install: true
 
+# After helm uninstall, a Job lists the pods that still have a sidecar.
+uninstallReport: true
+
 controller:
   replicas: 2
   # Where the API server reaches the webhooks. A private GKE cluster's firewall allows 10250.

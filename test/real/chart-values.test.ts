@@ -11,16 +11,20 @@ import { root, Scope } from '../support/processes.js';
 const scope = new Scope();
 afterAll(scope.close);
 
-/** The gateway's arguments under these values, and a folder with the files that its container would have. */
-async function gatewayWith(gateway) {
-  const folder = scope.folder();
-  const values = join(folder, 'values.yaml');
-  writeFileSync(values, stringify({ nacos: { enabled: true }, gateway }));
+/** Gives the function that finds an object of the chart under these values. */
+async function render(given) {
+  const values = join(scope.folder(), 'values.yaml');
+  writeFileSync(values, stringify({ nacos: { enabled: true }, ...given }));
   const { helm } = await kubernetesTools();
   const rendered = await runProgram(helm, ['template', join(root, 'deploy/chart'), '-f', values]);
   const objects = parseAllDocuments(rendered).map((document) => document.toJS());
-  const find = (kind, name) => objects.find((object) => object?.kind === kind && object.metadata.name === name);
+  return (kind, name) => objects.find((object) => object?.kind === kind && object.metadata.name === name);
+}
 
+/** The gateway's arguments under these values, and a folder with the files that its container would have. */
+async function gatewayWith(gateway) {
+  const folder = scope.folder();
+  const find = await render({ gateway });
   const { containers, volumes } = find('Deployment', 'lanemesh-gateway').spec.template.spec;
   const [{ args, volumeMounts }] = containers;
   for (const { name, mountPath } of volumeMounts) {
@@ -48,4 +52,24 @@ test("the gateway can read the chart's plugin settings, and the file that they n
 test.each([true, false])('allowCrossNamespaceSecrets: %s', async (allowed) => {
   const { args } = await gatewayWith({ allowCrossNamespaceSecrets: allowed });
   expect(args.includes('--allow-cross-namespace-secrets')).toBe(allowed);
+});
+
+test("the controller's pod has the webhooks' port, and the store for any command that is run there", async () => {
+  const find = await render({ controller: { webhookPort: 10250 }, store: { url: 'nacos://n:8848' } });
+  const [{ args, ports, env }] = find('Deployment', 'lanemesh-controller').spec.template.spec.containers;
+  const [{ targetPort }] = find('Service', 'lanemesh-controller').spec.ports;
+  expect(args).toContain('--webhook=:10250');
+  expect(ports).toContainEqual({ name: targetPort, containerPort: 10250 });
+  expect(env).toEqual([{ name: 'LANEMESH_STORE', value: 'nacos://n:8848' }]);
+  const { webhooks } = find('MutatingWebhookConfiguration', 'lanemesh-controller');
+  expect(new Set(webhooks.map(({ reinvocationPolicy }) => reinvocationPolicy))).toEqual(new Set(['IfNeeded']));
+});
+
+test("the uninstall report runs after the deletion, where the controller's pods could", async () => {
+  const placement = { nodeSelector: { pool: 'system' }, tolerations: [{ operator: 'Exists' }] };
+  const find = await render({ controller: placement, image: { pullSecrets: ['pull'] } });
+  const { metadata, spec } = find('Job', 'lanemesh-uninstall-report');
+  expect(metadata.annotations['helm.sh/hook']).toBe('post-delete');
+  expect(spec.template.spec).toMatchObject({ ...placement, imagePullSecrets: [{ name: 'pull' }] });
+  expect((await render({ uninstallReport: false }))('Job', 'lanemesh-uninstall-report')).toBeUndefined();
 });

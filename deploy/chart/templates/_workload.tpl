@@ -1,6 +1,5 @@
 {{/* A Deployment, up to its pod's containers. Takes a list: the root context, the component's name and its values. */}}
 {{- define "lanemesh.deployment" -}}
-{{- $root := index . 0 }}
 {{- $name := index . 1 }}
 {{- $values := index . 2 -}}
 apiVersion: apps/v1
@@ -20,30 +19,36 @@ spec:
       annotations: {{- toYaml . | nindent 8 }}
       {{- end }}
     spec:
-      {{- /* The variables that Kubernetes makes for these Services would start with LANEMESH_, as flags do. */}}
-      enableServiceLinks: false
-      securityContext:
-        runAsNonRoot: true
-        runAsUser: 1337
-        runAsGroup: 1337
-        seccompProfile: { type: RuntimeDefault }
+      {{- include "lanemesh.podFields" . | nindent 6 }}
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
             matchLabels: {{- include "lanemesh.labels" $name | nindent 14 }}
-      {{- with $root.Values.image.pullSecrets }}
-      imagePullSecrets:
-        {{- range . }}
-        - name: {{ quote . }}
-        {{- end }}
-      {{- end }}
-      {{- range $field := list "nodeSelector" "tolerations" "priorityClassName" }}
-      {{- with get $values $field }}
-      {{ $field }}: {{ toJson . }}
-      {{- end }}
-      {{- end }}
+{{- end }}
+
+{{/* What the spec of each of Lanemesh's own pods has. Takes the same list. */}}
+{{- define "lanemesh.podFields" -}}
+{{- $values := index . 2 }}
+{{- /* The variables that Kubernetes makes for these Services would start with LANEMESH_, as flags do. */ -}}
+enableServiceLinks: false
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 1337
+  runAsGroup: 1337
+  seccompProfile: { type: RuntimeDefault }
+{{- with (index . 0).Values.image.pullSecrets }}
+imagePullSecrets:
+  {{- range . }}
+  - name: {{ quote . }}
+  {{- end }}
+{{- end }}
+{{- range $field := list "nodeSelector" "tolerations" "priorityClassName" }}
+{{- with get $values $field }}
+{{ $field }}: {{ toJson . }}
+{{- end }}
+{{- end }}
 {{- end }}
 
 {{- define "lanemesh.confined" -}}
@@ -53,14 +58,19 @@ securityContext:
   capabilities: { drop: [ALL] }
 {{- end }}
 
-{{/* What the controller's and the gateway's containers share. Takes the same list. */}}
-{{- define "lanemesh.container" -}}
+{{/* A container of Lanemesh's image. Takes the same list. */}}
+{{- define "lanemesh.program" -}}
 {{- $root := index . 0 -}}
 image: {{ include "lanemesh.image" $root | quote }}
 imagePullPolicy: {{ $root.Values.image.pullPolicy }}
 {{ include "lanemesh.confined" . }}
 resources: {{- toYaml (index . 2).resources | nindent 2 }}
-{{- with $root.Values.store.loginSecret }}
+{{- end }}
+
+{{/* What the controller's and the gateway's containers share. Takes the same list. */}}
+{{- define "lanemesh.container" -}}
+{{ include "lanemesh.program" . }}
+{{- with (index . 0).Values.store.loginSecret }}
 envFrom:
   - secretRef: { name: {{ quote . }} }
 {{- end }}

@@ -39,8 +39,9 @@ async function checkHttp(
     // Read to its end, so that the application does not log a broken connection at every probe.
     response.on('error', () => undefined).resume();
     const { statusCode = 0, headers: answered } = response;
-    if (statusCode < 200 || statusCode >= 400)
+    if (statusCode < 200 || statusCode >= 400) {
       throw new Unhealthy(statusCode, `the application answered ${statusCode}`);
+    }
     // As the kubelet does, it follows a redirect on the same host, and takes any other as success.
     const next = REDIRECTS.has(statusCode) && answered.location ? new URL(answered.location, url) : undefined;
     if (next?.hostname !== url.hostname) return;
@@ -56,9 +57,9 @@ export async function failureOf(probe: Probe, host: string, userAgent = 'kube-pr
   const signal = AbortSignal.timeout(timeoutMs);
   try {
     if (probe.type === 'tcp') (await dial(address, { connectTimeoutMs: timeoutMs })).destroy();
-    else if (probe.type === 'grpc')
+    else if (probe.type === 'grpc') {
       await (await import('./grpc-health.js')).checkGrpcHealth(address, probe.service, signal);
-    else await checkHttp(probe, host, userAgent, signal);
+    } else await checkHttp(probe, host, userAgent, signal);
     return undefined;
   } catch (error) {
     if (signal.aborted || error instanceof DialTimeout) {
