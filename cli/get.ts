@@ -1,4 +1,5 @@
 import { stringify } from 'yaml';
+import { StoreMirror } from '../controller/release/store-mirror.js';
 import { formatAddress } from '../core/address.js';
 import { notFound, resourceKey } from '../core/lanes/resource-key.js';
 import { resourceKinds } from '../core/lanes/resources.js';
@@ -49,12 +50,14 @@ async function listResources(store: Store, selections: Selection[], namespace: s
   };
 }
 
+const sameName = (a: string, b: string | undefined) => a.toLowerCase() === b?.toLowerCase();
+
 async function listInstances(store: Store, selections: Selection[], namespace: string | undefined): Promise<Listing> {
   const isSelected = (one: Instance) =>
     one.namespace === (namespace ?? one.namespace) &&
-    selections.some(({ name = one.service }) => name.toLowerCase() === one.service.toLowerCase());
+    selections.some(({ name = one.service }) => [one.service, one.sharedName].some((own) => sameName(name, own)));
   const instances = sortedBy(
-    (await store.instances()).filter(isSelected),
+    (await StoreMirror.readInstances(store)).filter(isSelected),
     (one) => `${one.namespace} ${one.service} ${one.tag} ${formatAddress(one)}`,
   );
   const row = (one: Instance) => ({ ...(!namespace && { namespace: one.namespace }), ...instanceRow(one) });

@@ -1,6 +1,8 @@
 import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
 import { log } from '../core/log.js';
+import { parseInstancePath } from '../core/mesh/instance-paths.js';
 import { parseProbes } from '../core/probe.js';
+import type { Program } from '../core/store/store.js';
 import { UserError } from '../core/user-error.js';
 import { Sidecar } from '../sidecar/workload/sidecar.js';
 import { keepHeapSmall } from '../sidecar/proxy/heap.js';
@@ -23,6 +25,15 @@ export const tagName: ValueType<string> = {
   parse: (given) => (given === '' || given === BASE ? '' : label('tag', given)),
 };
 
+function parseProgram(given: string): Program {
+  const [component, release, ...rest] = given.split('/');
+  if (rest.length > 0) throw new Error(`"${given}" is not COMPONENT/RELEASE`);
+  return {
+    ...(component && { component: label('component', component) }),
+    ...(release && { release: label('release', release) }),
+  };
+}
+
 export const command = defineCommand({
   flags: {
     service: required(serviceName, "the application's service name"),
@@ -40,6 +51,17 @@ export const command = defineCommand({
       default: '1',
     }),
     warmup: required(duration, 'how long a new instance takes to reach its full weight', { default: '0s' }),
+    'instance-paths': list(
+      { value: 'PATH', parse: parseInstancePath },
+      'more paths that ask about this one process, and so never go to another; end a prefix with /',
+    ),
+    stateful: toggle("no other instance answers for this one's address, as in a StatefulSet"),
+    program: optional(
+      { value: 'COMPONENT/RELEASE', parse: parseProgram },
+      'tells this program from others that share --service; either part may be empty',
+    ),
+    pod: optional(text('NAME'), 'the Kubernetes pod that it runs in'),
+    node: optional(text('NAME'), "that pod's node, for Services that prefer or require one"),
     probes: optional({ value: 'JSON', parse: parseProbes }, "the application's probes, as the injector writes them"),
     'pod-label': optional(
       text('VALUE'),
@@ -71,6 +93,11 @@ export const command = defineCommand({
       warmupMs: flags.warmup,
       probes: flags.probes,
       unlisted,
+      instancePaths: flags['instance-paths'],
+      stateful: flags.stateful,
+      program: flags.program,
+      pod: flags.pod,
+      node: flags.node,
       stateDir: flags['state-dir'],
       registerAs: flags['register-as'],
     });

@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { parseAddress } from '../../core/address.js';
+import { gatewayInstance } from '../../core/store/gateways.js';
 import { Catalog } from '../../sidecar/routing/catalog.js';
 import { groupOf, laneOf } from '../../test/support/lane-objects.js';
 import { clusterServices } from './cluster-services.js';
@@ -144,4 +146,26 @@ describe('a sidecar that reads the document', () => {
     };
     expect((await routes([serviceOf('svc', [base])], [instance]))('svc', 'gray')).toBe('10.0.0.2:8080');
   });
+});
+
+test('a Service that leads to the gateway is known by all of its addresses, but not on the admin port', async () => {
+  const ports = [
+    { name: 'http', port: 80, targetPort: 8080 },
+    { name: 'admin', port: 15021 },
+  ];
+  const { service, slice, pods } = serviceOf('edge', [pod('edge', '10.0.0.7', { app: 'edge' })], { ports });
+  service.status = { loadBalancer: { ingress: [{ ip: '192.0.2.1' }] } };
+  const gateways = [gatewayInstance('10.0.0.7', 15021, '10.0.0.7:15021')];
+  const catalog = new Catalog('other');
+  catalog.document(
+    'services',
+    clusterServices({ services: [service], slices: [slice], pod: () => pods[0], gateways }, []),
+  );
+  catalog.document('resources', [groupOf('shop', { services: ['b'], entry: { trustIncoming: true } })]);
+  await catalog.compiled;
+
+  const leadsThere = (authority) => catalog.isTrustingGateway(parseAddress(authority, 80));
+  expect(['10.96.0.9', '192.0.2.1', 'edge.default.svc'].map(leadsThere)).toEqual([true, true, true]);
+  expect(['10.96.0.9:15021', 'edge', '192.0.2.2'].map(leadsThere)).toEqual([false, false, false]);
+  expect(catalog.resolve('10.96.0.9')).toBeUndefined();
 });

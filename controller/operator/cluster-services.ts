@@ -1,56 +1,52 @@
+import { addressKey } from '../../core/mesh/address-book.js';
 import { HTTP_PORTS_ANNOTATION, httpPorts, listItems } from '../../core/kubernetes/http-ports.js';
 import { objectKey } from '../../core/kubernetes/objects.js';
-import { podService, podTag, SIDECAR_PORTS_ANNOTATION } from '../../core/kubernetes/pod-labels.js';
+import { podProgram, podService, podTag } from '../../core/kubernetes/pod-labels.js';
 import type { Resource } from '../../core/lanes/resources.js';
 import { serviceKey } from '../../core/lanes/tag.js';
-import type { ClusterService } from '../../core/store/store.js';
+import { possibleNames } from '../../core/mesh/programs.js';
+import type { ClusterEndpoint, ClusterService, Instance } from '../../core/store/store.js';
 import { SERVICE_NAME_LABEL } from './cluster-objects.js';
 import type { EndpointSlice, Pod, Service, ServicePort } from './cluster-objects.js';
+import { endpointOf, portName, selectedPods, sidecarPorts } from './selected-pods.js';
+import type { PodLookup, SelectedPod } from './selected-pods.js';
 
 export interface ClusterState {
   services: readonly Service[];
   slices: readonly EndpointSlice[];
-  pod(namespace: string, name: string): Pod | undefined;
+  pod: PodLookup;
+  /** Lanemesh's gateways, as they registered. */
+  gateways?: readonly Instance[];
 }
 
-interface SelectedPod {
-  pod: Pod;
-  host: string;
-  ready: boolean;
-  /** The target port, by the name of the Service's port. */
-  ports: Map<string, number>;
+interface Selection {
+  service: Service;
+  pods: SelectedPod[];
 }
 
-const nameOf = (port: { name?: string }) => port.name ?? '';
-const sidecarPorts = (pod: Pod) => pod.metadata.annotations?.[SIDECAR_PORTS_ANNOTATION];
-
-function podsOf({ metadata, spec }: Service, slices: EndpointSlice[], cluster: ClusterState): SelectedPod[] {
-  const pods = new Map<string, SelectedPod>();
-  // A dual-stack Service lists each pod once for each family.
-  for (const slice of slices.filter(({ addressType }) => addressType === (spec.ipFamilies?.[0] ?? 'IPv4'))) {
-    for (const { addresses, conditions, targetRef } of slice.endpoints ?? []) {
-      const host = addresses[0] ?? '';
-      const pod = cluster.pod(metadata.namespace!, targetRef?.name ?? '');
-      // Anyone can write any address into an EndpointSlice, and would then get the calls made to that address.
-      if (!pod?.status?.podIPs?.some(({ ip }) => ip === host)) continue;
-      const selected = pods.get(host) ?? { pod, host, ready: false, ports: new Map<string, number>() };
-      selected.ready ||= conditions?.ready !== false;
-      for (const port of slice.ports ?? []) if (port.port) selected.ports.set(nameOf(port), port.port);
-      pods.set(host, selected);
-    }
-  }
-  return [...pods.values()].sort((a, b) => a.host.localeCompare(b.host));
+/** What a Service's entry needs to know of the other Services. */
+interface ClusterFacts {
+  /** The pods that some Service gives out whether they are ready or not. */
+  publishedUnready: ReadonlySet<Pod>;
+  zones: () => Record<string, string[]>;
 }
 
-function httpPortsOf({ metadata, spec }: Service, pods: SelectedPod[]): ServicePort[] {
-  const ports = (spec.ports ?? []).filter(({ protocol = 'TCP' }) => protocol === 'TCP');
-  const given = metadata.annotations?.[HTTP_PORTS_ANNOTATION];
+/** Kubernetes' default for `sessionAffinity: ClientIP`. */
+const AFFINITY_SECONDS = 10_800;
+
+const tcpPorts = ({ spec }: Service) => (spec.ports ?? []).filter(({ protocol = 'TCP' }) => protocol === 'TCP');
+const clusterIPsOf = ({ spec }: Service) => (spec.clusterIPs ?? []).filter((ip) => ip !== 'None');
+
+function httpPortsOf({ service, pods }: Selection): ServicePort[] {
+  const ports = tcpPorts(service);
+  const given = service.metadata.annotations?.[HTTP_PORTS_ANNOTATION];
   if (given !== undefined) {
-    return ports.filter((port) => listItems(given).some((item) => item === nameOf(port) || item === String(port.port)));
+    const items = listItems(given);
+    return ports.filter((port) => items.includes(portName(port)) || items.includes(String(port.port)));
   }
 
   const hints = (port: ServicePort) => {
-    const podPorts = pods.map((selected) => selected.ports.get(nameOf(port)));
+    const podPorts = pods.map((selected) => selected.ports.get(portName(port)));
     const declared = pods[0]?.pod.spec.containers.flatMap((container) => container.ports ?? []);
     return {
       names: [port.name, declared?.find(({ containerPort }) => containerPort === podPorts[0])?.name],
@@ -63,9 +59,88 @@ function httpPortsOf({ metadata, spec }: Service, pods: SelectedPod[]): ServiceP
   // The injector has decided already, and had the pod's annotations to go by.
   const readAsHttp = (port: ServicePort) =>
     injected.some((selected) =>
-      listItems(sidecarPorts(selected.pod)!).includes(String(selected.ports.get(nameOf(port)))),
+      listItems(sidecarPorts(selected.pod)!).includes(String(selected.ports.get(portName(port)))),
     );
   return ports.filter((port) => readAsHttp(port) || (port.appProtocol && httpPorts([port], hints).length > 0));
+}
+
+function namesOf({ service, pods }: Selection): string[] {
+  const ofPod = ({ pod: { metadata } }: SelectedPod) => {
+    const name = podService(metadata.labels);
+    return name ? possibleNames(name, { tag: podTag(metadata.labels), program: podProgram(metadata.labels) }) : [];
+  };
+  return [service.metadata.name, ...pods.flatMap(ofPod)];
+}
+
+/** A node's zone shows in any endpoint that runs on it, so the controller needs no right to read Nodes. */
+function zonesIn(slices: readonly EndpointSlice[]): Record<string, string[]> {
+  const nodes = new Map<string, Set<string>>();
+  for (const { zone, nodeName } of slices.flatMap(({ endpoints }) => endpoints ?? [])) {
+    if (zone && nodeName) nodes.set(zone, (nodes.get(zone) ?? new Set<string>()).add(nodeName));
+  }
+  return Object.fromEntries([...nodes.keys()].sort().map((zone) => [zone, [...nodes.get(zone)!].sort()]));
+}
+
+function routedService(selection: Selection, ports: ServicePort[], facts: ClusterFacts): ClusterService {
+  const { service, pods } = selection;
+  const { metadata, spec } = service;
+  const nodeLocal = spec.internalTrafficPolicy === 'Local';
+  // kube-proxy follows hints only when every ready endpoint has them.
+  const allHave = (hint: 'forZones' | 'forNodes') =>
+    pods.some(({ ready }) => ready) && pods.every(({ ready, listed }) => !ready || listed.hints?.[hint]?.length);
+  const hints = (['forZones', 'forNodes'] as const).filter(allHave);
+
+  const endpoints = pods.map((selected): ClusterEndpoint => {
+    const kept = [...selected.ports].filter(([name]) => ports.some((port) => portName(port) === name));
+    const endpoint = endpointOf(selected, Object.fromEntries(kept));
+    if (facts.publishedUnready.has(selected.pod)) endpoint.publishedUnready = true;
+    if (nodeLocal) endpoint.node = selected.listed.nodeName;
+    for (const hint of hints) endpoint[hint] = selected.listed.hints?.[hint]?.map(({ name }) => name);
+    return endpoint;
+  });
+  const otherPorts = tcpPorts(service).flatMap((port) => (ports.includes(port) ? [] : port.port));
+  const affinitySeconds = spec.sessionAffinityConfig?.clientIP?.timeoutSeconds ?? AFFINITY_SECONDS;
+  return {
+    namespace: metadata.namespace ?? '',
+    name: metadata.name,
+    clusterIPs: clusterIPsOf(service),
+    ports: ports.map((port) => ({ name: portName(port), port: port.port })),
+    endpoints,
+    ...(otherPorts.length > 0 && { otherPorts }),
+    ...(spec.publishNotReadyAddresses && { publishesUnready: true }),
+    ...(spec.sessionAffinity === 'ClientIP' && { affinitySeconds }),
+    ...(nodeLocal && { nodeLocal }),
+    ...(hints.includes('forZones') && { zones: facts.zones() }),
+  };
+}
+
+/** Undefined unless the Service leads to a gateway. It has no `ports`, so no release of the sidecar routes it. */
+function gatewayService({ service, pods }: Selection, gateways: readonly Instance[]): ClusterService | undefined {
+  const gateway = gateways.find(({ host }) =>
+    pods.some(({ pod }) => pod.status!.podIPs!.some(({ ip }) => ip === host)),
+  );
+  if (!gateway) return undefined;
+  const balancers = service.status?.loadBalancer?.ingress?.flatMap(({ ip, hostname }) => ip ?? hostname ?? []) ?? [];
+  const hosts = [...clusterIPsOf(service), ...(service.spec.externalIPs ?? []), ...balancers];
+  const ports = tcpPorts(service).filter((port) => pods[0]!.ports.get(portName(port)) !== gateway.port);
+  const gatewayAddresses = hosts.flatMap((host) => ports.map(({ port }) => addressKey({ host, port })));
+  const { namespace = '', name } = service.metadata;
+  return { namespace, name, clusterIPs: [], ports: [], endpoints: [], gatewayAddresses };
+}
+
+function selectionsIn(cluster: ClusterState): Selection[] {
+  const slices = new Map<string, EndpointSlice[]>();
+  for (const slice of cluster.slices) {
+    const { namespace, labels } = slice.metadata;
+    const key = objectKey({ namespace, name: labels?.[SERVICE_NAME_LABEL] ?? '' });
+    slices.set(key, [...(slices.get(key) ?? []), slice]);
+  }
+  // Without a selector the endpoints are not pods, and have no tags.
+  const selecting = cluster.services.filter(({ spec }) => spec.selector && spec.type !== 'ExternalName');
+  return selecting.map((service) => ({
+    service,
+    pods: selectedPods(service, slices.get(objectKey(service.metadata)) ?? [], cluster.pod),
+  }));
 }
 
 /** The store's `services` document: the Services that lanes concern, and of those only the ports that carry HTTP. */
@@ -75,40 +150,25 @@ export function clusterServices(cluster: ClusterState, resources: readonly Resou
       kind === 'LaneGroup' ? spec.services.map((service) => serviceKey(metadata.namespace, service)) : [],
     ),
   );
-  const slices = new Map<string, EndpointSlice[]>();
-  for (const slice of cluster.slices) {
-    const { namespace, labels } = slice.metadata;
-    const key = objectKey({ namespace, name: labels?.[SERVICE_NAME_LABEL] ?? '' });
-    slices.set(key, [...(slices.get(key) ?? []), slice]);
-  }
+  const selections = selectionsIn(cluster);
+  const publishing = selections.filter(({ service }) => service.spec.publishNotReadyAddresses);
+  let zones: Record<string, string[]> | undefined;
+  const facts: ClusterFacts = {
+    publishedUnready: new Set(publishing.flatMap(({ pods }) => pods.map(({ pod }) => pod))),
+    zones() {
+      zones ??= zonesIn(cluster.slices);
+      return zones;
+    },
+  };
 
-  const published = cluster.services.flatMap((service): ClusterService[] => {
-    const { namespace = '', name } = service.metadata;
-    // Without a selector the endpoints are not pods, and have no tags.
-    if (!service.spec.selector || service.spec.type === 'ExternalName') return [];
-    const pods = podsOf(service, slices.get(objectKey(service.metadata)) ?? [], cluster);
-    const names = [name, ...pods.flatMap(({ pod }) => podService(pod.metadata.labels) ?? [])];
+  const published = selections.flatMap((selection): ClusterService | [] => {
+    const { namespace = '' } = selection.service.metadata;
     const concerned =
-      names.some((each) => listed.has(serviceKey(namespace, each))) ||
-      pods.some(({ pod }) => sidecarPorts(pod) !== undefined);
-    const ports = concerned ? httpPortsOf(service, pods) : [];
-    if (ports.length === 0) return [];
-
-    const endpoints = pods.map(({ pod: { metadata }, host, ready, ports: podPorts }) => {
-      const own = podService(metadata.labels);
-      const kept = [...podPorts].filter(([portName]) => ports.some((port) => nameOf(port) === portName));
-      return {
-        host,
-        ports: Object.fromEntries(kept),
-        ready,
-        tag: podTag(metadata.labels),
-        ...(own && { service: own }),
-      };
-    });
-    const clusterIPs = (service.spec.clusterIPs ?? []).filter((ip) => ip !== 'None');
-    return [
-      { namespace, name, clusterIPs, ports: ports.map((port) => ({ name: nameOf(port), port: port.port })), endpoints },
-    ];
+      selection.pods.some(({ pod }) => sidecarPorts(pod) !== undefined) ||
+      namesOf(selection).some((name) => listed.has(serviceKey(namespace, name)));
+    const ports = concerned ? httpPortsOf(selection) : [];
+    if (ports.length > 0) return routedService(selection, ports, facts);
+    return gatewayService(selection, cluster.gateways ?? []) ?? [];
   });
   return published.sort((a, b) => objectKey(a).localeCompare(objectKey(b)));
 }

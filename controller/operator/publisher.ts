@@ -95,6 +95,7 @@ export class Publisher {
       services: this.services.items(),
       slices: this.slices.items(),
       pod: (namespace, name) => this.pods.get(namespace, name),
+      gateways: mirror.gateways,
     });
     const rollouts = () => withKeptRollbacks([...mirror.rollouts], checkedResources, Date.now());
     try {

@@ -6,6 +6,7 @@ export interface Finding {
   check:
     | 'store'
     | 'context-lost'
+    | 'direct-calls'
     | 'tag-without-lane'
     | 'lane-without-instances'
     | 'lane-without-group'

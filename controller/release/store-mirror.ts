@@ -43,13 +43,15 @@ export class StoreMirror implements StoreListener {
         throw new UnreadableDocument(problemWith(name, error));
       }
     }
-    const byService = new Map<string, Instance[]>();
-    for (const instance of await store.instances()) {
-      const key = serviceKey(instance.namespace, instance.service);
-      byService.set(key, [...(byService.get(key) ?? []), instance]);
-    }
-    for (const list of byService.values()) mirror.instances(list[0]!.namespace, list[0]!.service, list);
+    mirror.addAll(await store.instances());
     return mirror;
+  }
+
+  /** Every registration under the name of its service. It needs no document to be readable. */
+  static async readInstances(store: Store): Promise<Instance[]> {
+    const mirror = new StoreMirror();
+    mirror.addAll(await store.instances());
+    return mirror.registered;
   }
 
   instances(namespace: string, service: string, instances: Instance[]): void {
@@ -129,13 +131,18 @@ export class StoreMirror implements StoreListener {
     return this.resources.filter((resource) => resource.kind === 'Lane');
   }
 
-  /** Every registration as the store has it, gateways too. */
+  /** Every registration under the name of its service, gateways too. */
   get registered(): Instance[] {
-    return [...this.registrations.values()].flat();
+    return [...[...this.mesh.registrations().values()].flat(), ...this.gateways];
   }
 
   get gateways(): Instance[] {
-    return this.registered.filter(({ namespace }) => namespace === GATEWAY_NAMESPACE);
+    return [...this.registrations.values()].filter(([first]) => first!.namespace === GATEWAY_NAMESPACE).flat();
+  }
+
+  /** The services under a name: itself, unless several programs share it. */
+  programsUnder(namespace: string, name: string): string[] {
+    return this.mesh.programsUnder(namespace, name);
   }
 
   lanesOf({ metadata }: LaneGroup): Lane[] {
@@ -181,6 +188,15 @@ export class StoreMirror implements StoreListener {
       }
     }
     return names;
+  }
+
+  private addAll(instances: readonly Instance[]): void {
+    const byService = new Map<string, Instance[]>();
+    for (const instance of instances) {
+      const key = serviceKey(instance.namespace, instance.service);
+      byService.set(key, [...(byService.get(key) ?? []), instance]);
+    }
+    for (const list of byService.values()) this.instances(list[0]!.namespace, list[0]!.service, list);
   }
 
   private ask(namespace: string, service: string): ServiceInstances {

@@ -1,7 +1,26 @@
 import { BASE } from '../lanes/tag.js';
+import type { Program } from '../store/store.js';
 
 export const TAG_LABEL = 'alicloud.service.tag';
-export const SERVICE_LABELS = ['lanemesh.io/service', 'msePilotCreateAppName', 'app.kubernetes.io/name', 'app'];
+/** These name one program. The others may name a whole chart. */
+const OUTRIGHT_LABELS = ['lanemesh.io/service', 'msePilotCreateAppName'];
+export const SERVICE_LABELS = [...OUTRIGHT_LABELS, 'app.kubernetes.io/name', 'app'];
+const COMPONENT_LABELS = ['app.kubernetes.io/component', 'component', 'tier'];
+const RELEASE_LABEL = 'app.kubernetes.io/instance';
+/** Older charts write `release` beside one of these. On its own it often means a track, such as `canary`. */
+const OLD_HELM_LABELS = ['heritage', 'chart'];
+export const STATEFUL_LABEL = 'statefulset.kubernetes.io/pod-name';
+
+/** Every label that this file reads. */
+export const POD_LABELS = [
+  TAG_LABEL,
+  ...SERVICE_LABELS,
+  ...COMPONENT_LABELS,
+  RELEASE_LABEL,
+  'release',
+  ...OLD_HELM_LABELS,
+  STATEFUL_LABEL,
+];
 
 /** The injector writes it on every pod that it gives a sidecar: the ports that the sidecar reads as HTTP, or `none`. */
 export const SIDECAR_PORTS_ANNOTATION = 'lanemesh.io/sidecar-ports';
@@ -17,6 +36,24 @@ export function podTag(labels: Labels): string {
   return tag === BASE ? '' : tag;
 }
 
+function firstOf(names: readonly string[], labels: Labels): string | undefined {
+  return names.map((name) => labels?.[name]).find(Boolean);
+}
+
 export function podService(labels: Labels): string | undefined {
-  return SERVICE_LABELS.map((label) => labels?.[label]).find(Boolean);
+  return firstOf(SERVICE_LABELS, labels);
+}
+
+/** Undefined unless the pod's service name comes from a label that several programs may share. */
+export function podProgram(labels: Labels): Program | undefined {
+  if (firstOf(OUTRIGHT_LABELS, labels) !== undefined || podService(labels) === undefined) return undefined;
+  const component = firstOf(COMPONENT_LABELS, labels);
+  const isOldChart = firstOf(OLD_HELM_LABELS, labels) !== undefined;
+  const release = firstOf(isOldChart ? [RELEASE_LABEL, 'release'] : [RELEASE_LABEL], labels);
+  return { ...(component && { component }), ...(release && { release }) };
+}
+
+/** Whether a pod has an identity of its own: it belongs to a StatefulSet, or has its own name in DNS. */
+export function isStateful(labels: Labels, spec: { hostname?: string; subdomain?: string }): boolean {
+  return labels?.[STATEFUL_LABEL] !== undefined || (!!spec.hostname && !!spec.subdomain);
 }

@@ -5,6 +5,10 @@ import { serviceKey } from './tag.js';
 
 /** The lanes that reach one service. */
 export interface ServiceLanes {
+  /** Whether any group lists the service. */
+  listed: boolean;
+  /** Whether a group has its tagged instances hand over to base the calls that reach them with no sidecar and no lane. */
+  handsOver: boolean;
   /** Enabled lanes of every group that lists the service. Where lanes share a tag, the highest priority stands. */
   byTag: ReadonlyMap<string, LaneRule>;
   /** Decides for requests that come through the gateway. */
@@ -17,6 +21,7 @@ interface Group {
   index: number;
   entry: LaneGroup['spec']['entry'];
   entryKeys: Set<string>;
+  handsOver: boolean;
   rules: LaneRule[];
 }
 
@@ -38,7 +43,7 @@ function byTag(groups: Group[]): Map<string, LaneRule> {
 
 /** Every enabled lane, compiled. A table never changes: new resources make a new table. */
 export class LaneTable {
-  static readonly empty = new LaneTable(new Map(), new Set());
+  static readonly empty = new LaneTable(new Map(), new Set(), false);
 
   /** Services in the same groups share one answer, so a thousand services do not hold a thousand copies. */
   private readonly answers = new Map<string, ServiceLanes>();
@@ -47,6 +52,8 @@ export class LaneTable {
     private readonly groupsByService: Map<string, Group[]>,
     /** The tags of all lanes, disabled ones too: the bound on lane labels in metrics. */
     readonly tags: ReadonlySet<string>,
+    /** Whether any group lets a client name its own lane. */
+    readonly trustsClaims: boolean,
   ) {}
 
   /** A resource that cannot be compiled goes to `onInvalid`, and the others still apply. */
@@ -58,9 +65,10 @@ export class LaneTable {
     const groupsByService = new Map<string, Group[]>();
     const tags = new Set<string>();
 
-    const addGroup = ({ metadata: { namespace, name }, spec: { services, entry } }: LaneGroup) => {
+    const addGroup = ({ metadata: { namespace, name }, spec: { services, entry, directCalls } }: LaneGroup) => {
       const keyOf = (service: string) => serviceKey(namespace, service);
-      const group: Group = { index: groups.size, entry, entryKeys: new Set(entry.services.map(keyOf)), rules: [] };
+      const entryKeys = new Set(entry.services.map(keyOf));
+      const group: Group = { index: groups.size, entry, entryKeys, handsOver: directCalls === 'handOver', rules: [] };
       for (const key of new Set([...services.map(keyOf), ...group.entryKeys])) {
         groupsByService.set(key, [...(groupsByService.get(key) ?? []), group]);
       }
@@ -82,7 +90,8 @@ export class LaneTable {
         }
       }
     }
-    return new LaneTable(groupsByService, tags);
+    const trustsClaims = [...groups.values()].some(({ entry }) => entry.trustIncoming);
+    return new LaneTable(groupsByService, tags, trustsClaims);
   }
 
   /** Whether any group lists the service with this key. */
@@ -101,6 +110,8 @@ export class LaneTable {
     if (!answer) {
       const trusted = byTag(groups.filter((group) => group.entry.trustIncoming));
       answer = {
+        listed: groups.length > 0,
+        handsOver: groups.some((group) => group.handsOver),
         byTag: byTag(groups),
         gateway: new Entry(rulesOf(groups.filter((group) => group.entry.gateway)), trusted),
         sidecar: entered.length > 0 ? new Entry(rulesOf(entered), trusted) : undefined,

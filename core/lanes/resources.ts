@@ -56,6 +56,13 @@ export const laneGroupSchema = resource(
         })
         .prefault({})
         .describe('Where requests from outside are put in lanes.'),
+      directCalls: z
+        .enum(['serve', 'handOver'])
+        .optional()
+        .describe(
+          'What a tagged instance does with a request that has no lane, from a caller with no sidecar. Without it, `serve`: ' +
+            "someone else's canary Ingress may have meant it. `handOver` passes it to base.",
+        ),
     })
     .check(entryInsideGroup),
 ).describe('The services that are released together, and where requests enter them.');

@@ -12,14 +12,28 @@ export function addressKey({ host, port }: Address): string {
   return formatAddress({ host: canonical === 'localhost' ? '127.0.0.1' : canonical, port });
 }
 
+/** Every address at which a caller may know an instance: its sidecar's and its application's, in both IP families. */
 export function addressesOf(instance: Instance): string[] {
-  const app = instance.sidecar?.app === undefined ? undefined : parseAddress(instance.sidecar.app);
-  return app ? [addressKey(instance), addressKey(app)] : [addressKey(instance)];
+  const { app: appText, otherPorts = [], otherHosts = [] } = instance.sidecar ?? {};
+  const app = appText === undefined ? undefined : parseAddress(appText);
+  const own = [instance, ...(app ? [app] : []), ...otherPorts.map((port) => ({ host: instance.host, port }))];
+  const inOtherFamily = otherHosts.flatMap((host) => own.map(({ port }) => ({ host, port })));
+  return [...new Set([...own, ...inOtherFamily].map(addressKey))];
+}
+
+/** The port at which the application itself listens. */
+export function appPortOf(instance: Instance): number {
+  return parseAddress(instance.sidecar?.app ?? '')?.port ?? instance.port;
+}
+
+/** Whether its sidecar takes the connections that are made to the application's own address. */
+export function isCaptured(instance: Instance): boolean {
+  return instance.sidecar?.app === formatAddress(instance);
 }
 
 /** Whether a sidecar made this registration, and not the application behind it. */
-export function registeredBySidecar({ sidecar, service, application }: Instance): boolean {
-  return !application && sidecar !== undefined && (sidecar.service ?? service) === service;
+export function registeredBySidecar({ sidecar, service, sharedName = service, application }: Instance): boolean {
+  return !application && sidecar !== undefined && (sidecar.service ?? sharedName) === sharedName;
 }
 
 /** Which instance is at an address, or lately was. */

@@ -2,8 +2,9 @@
 // several, so this puts together what the mesh view gives routing for each of them.
 import { formatAddress } from '../address.js';
 import type { Instance } from '../store/store.js';
-import { registeredService, servingInstances } from './mesh-view.js';
+import { registeredService } from './mesh-view.js';
 import type { MeshView } from './mesh-view.js';
+import { servingInstances } from './service-description.js';
 
 /** Why routing sends an instance no requests. `unselected` means that the Kubernetes Service does not lead to it. */
 export type IdleReason = 'unhealthy' | 'zero-weight' | 'unselected';
@@ -58,11 +59,24 @@ class DistinctInstances {
   }
 }
 
+/** The name under which an instance's own sidecar counts its requests. */
+function nameInMetrics({ service, sharedName, sidecar }: Instance): string {
+  return sharedName === undefined ? (sidecar?.service ?? service) : service;
+}
+
 /** The instances of the service that a lane group lists as `name`, and whether routing uses each. */
 export function serviceInstances(mesh: MeshView, namespace: string, name: string): ServiceInstances {
+  const programs = mesh.programsUnder(namespace, name).filter((program) => program !== name);
+  const parts = [name, ...programs].map((each) => programInstances(mesh, namespace, each));
+  const distinct = new DistinctInstances();
+  for (const { instances } of parts) distinct.add(instances, { samePods: false });
+  return { names: new Set(parts.flatMap(({ names }) => [...names])), instances: distinct.list() };
+}
+
+function programInstances(mesh: MeshView, namespace: string, name: string): ServiceInstances {
   const own = registeredService(namespace, name);
   const isOwnName = (other: string) => other.toLowerCase() === name.toLowerCase();
-  const ports = mesh.clusterPortsOf(own.key);
+  const ports = mesh.clusterPortsOf(namespace, name);
   const namedPorts = ports.filter(({ service }) => isOwnName(service.name));
   const otherPorts = ports.filter(({ service }) => !isOwnName(service.name));
   const aliases = mesh.aliasesOf(own);
@@ -90,7 +104,7 @@ export function serviceInstances(mesh: MeshView, namespace: string, name: string
     name,
     ...aliases.map((alias) => alias.name),
     ...otherPorts.map(({ service }) => service.name),
-    ...instances.filter((one) => one.namespace === namespace).map((one) => one.sidecar?.service ?? one.service),
+    ...instances.filter((one) => one.namespace === namespace).map(nameInMetrics),
   ];
   return { names: new Set(names.map((one) => one.toLowerCase())), instances };
 }

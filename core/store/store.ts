@@ -1,6 +1,28 @@
 import type { Resource } from '../lanes/resources.js';
 import type { RolloutState } from '../lanes/rollout-state.js';
 
+/** What tells apart the programs that share a name from a general label, such as `app.kubernetes.io/name`. */
+export interface Program {
+  component?: string;
+  /** The Helm release. */
+  release?: string;
+}
+
+/** What callers must know of a pod. Its sidecar registers it, and the controller publishes it for pods with none too. */
+export interface PodFacts {
+  /** The pod's name. */
+  pod?: string;
+  node?: string;
+  /** Its addresses in the other IP family. */
+  otherHosts?: string[];
+  /** It has an identity of its own, as a StatefulSet's pod has, so no other pod answers for it. */
+  stateful?: boolean;
+  /** Absent when the service was named outright. */
+  program?: Program;
+  /** Paths that ask about this one process, besides the usual ones. A final `*` makes a prefix. */
+  instancePaths?: string[];
+}
+
 /** One running copy of a service. */
 export interface Instance {
   namespace: string;
@@ -14,7 +36,7 @@ export interface Instance {
   /** An unhealthy instance takes no requests, but its address still names its service. */
   healthy: boolean;
   /** Present when a Lanemesh sidecar answers at this address; absent when the application registered itself. */
-  sidecar?: {
+  sidecar?: PodFacts & {
     /** Random, and kept across restarts. Callers quote it to show that they read the store. */
     id: string;
     /** `HOST:PORT` of the admin listener. */
@@ -23,7 +45,13 @@ export interface Instance {
     service?: string;
     /** `HOST:PORT` of the application, where that differs from the instance's. Callers may know it by either. */
     app?: string;
+    /** Under capture, the application's other ports that carry HTTP. */
+    otherPorts?: number[];
   };
+  /** It is unhealthy only in that its sidecar has not registered it yet, or no longer does. */
+  reserved?: true;
+  /** Never stored. The mesh view sets it to the registered name, when `service` is that of one program under it. */
+  sharedName?: string;
   /**
    * Set when `service` is a name that the application registered for itself, such as `sc-A`. If a sidecar is at the same
    * address, the instance is also listed under the sidecar's service, and the address belongs to that one.
@@ -33,21 +61,45 @@ export interface Instance {
   warmup?: { since: number; seconds: number };
 }
 
-/** A Kubernetes Service, as the controller publishes it. Only ports that carry HTTP or gRPC are listed. */
+/** A pod behind a Kubernetes Service. */
+export interface ClusterEndpoint extends PodFacts {
+  host: string;
+  /** The target port, by the name of the Service's port. */
+  ports: Record<string, number>;
+  ready: boolean;
+  tag: string;
+  /** The pod's own service name, which a LaneGroup may list in place of the Service's. */
+  service?: string;
+  /** It is terminating, but still passes its probes. */
+  draining?: boolean;
+  /** Some Service gives out its address whether it is ready or not. */
+  publishedUnready?: boolean;
+  /** Its own name in DNS, under the Service's. */
+  hostname?: string;
+  /** The nodes and zones whose callers should prefer it. */
+  forNodes?: string[];
+  forZones?: string[];
+}
+
+/** A Kubernetes Service, as the controller publishes it. */
 export interface ClusterService {
   namespace: string;
   name: string;
   clusterIPs: string[];
+  /** Those that carry HTTP or gRPC. */
   ports: { name: string; port: number }[];
-  endpoints: {
-    host: string;
-    /** The target port, by the name of the Service's port. */
-    ports: Record<string, number>;
-    ready: boolean;
-    tag: string;
-    /** The pod's own service name, which a LaneGroup may list in place of the Service's. */
-    service?: string;
-  }[];
+  otherPorts?: number[];
+  endpoints: ClusterEndpoint[];
+  /** `publishNotReadyAddresses`. */
+  publishesUnready?: boolean;
+  /** With `sessionAffinity: ClientIP`, how long an idle client keeps its pod. */
+  affinitySeconds?: number;
+  /** `internalTrafficPolicy: Local`. */
+  nodeLocal?: boolean;
+  /** The nodes of each zone, when endpoints have `forZones`. */
+  zones?: Record<string, string[]>;
+  /** For a Service that leads to Lanemesh's gateway: each `HOST:PORT` at which it does. Such a Service is not routed. */
+  gatewayAddresses?: string[];
 }
 
 /** What a store keeps besides instances. Each is one document that carries a format version and changes as a whole. */

@@ -22,6 +22,8 @@ export interface DataPlaneOptions {
   namespace: string;
   /** The service that a sidecar stands in front of. A gateway has none. */
   service?: string;
+  /** The Kubernetes node of a pod's sidecar. */
+  node?: string;
   admin: Address;
   accessLog: boolean;
   limits: Partial<Limits>;
@@ -53,7 +55,7 @@ export class DataPlane {
     private readonly options: DataPlaneOptions,
     ready: () => true | string,
   ) {
-    this.catalog = new Catalog(options.namespace);
+    this.catalog = new Catalog(options.namespace, options.node);
     const { catalog, metrics, admin } = this;
     this.documents = new DocumentHealth(catalog);
     this.plugins = new PluginLoader(options.plugins ?? {}, options.namespace, metrics, catalog.configuration);

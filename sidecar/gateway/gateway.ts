@@ -131,7 +131,8 @@ export class Gateway {
     const admin = this.plane.admin.address;
     const host = advertisedHost(isWildcard(admin.host) ? admin.host : listen.host);
     const reached = formatAddress({ host: isWildcard(admin.host) ? host : admin.host, port: admin.port });
-    await store.register(gatewayInstance(host, admin.port, reached)).catch((error: unknown) => {
+    const plain = formatAddress({ host: advertisedHost(listen.host), port: this.listener.address.port });
+    await store.register(gatewayInstance(host, admin.port, reached, plain)).catch((error: unknown) => {
       log.warn('cannot register, so the console will lack the metrics of this gateway', { error });
     });
   }

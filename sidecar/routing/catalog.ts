@@ -5,18 +5,31 @@ import type { LaneTable } from '../../core/lanes/lane-table.js';
 import type { Resource } from '../../core/lanes/resources.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import type { ClusterPort } from '../../core/mesh/cluster-services.js';
-import { MeshView, registeredService, servingInstances } from '../../core/mesh/mesh-view.js';
-import type { ServiceDescription, ServiceRef } from '../../core/mesh/mesh-view.js';
+import { MeshView, registeredService } from '../../core/mesh/mesh-view.js';
+import type { InstanceRef, OwnInstance, ServiceRef } from '../../core/mesh/mesh-view.js';
+import { servingInstances } from '../../core/mesh/service-description.js';
+import type { RankedInstance, ServiceDescription } from '../../core/mesh/service-description.js';
 import { GATEWAY_NAMESPACE } from '../../core/store/gateways.js';
 import type { ClusterService, DocumentName, Documents, Instance, StoreListener } from '../../core/store/store.js';
 import { Configuration } from './configuration.js';
+import { Endpoint } from './endpoint.js';
 import type { EndpointSpec } from './endpoint.js';
 import { hopPrefix } from './hop.js';
-import { ServiceUpstream } from './service-upstream.js';
+import { InstanceUpstream } from './instance-upstream.js';
+import { identity, ServiceUpstream } from './service-upstream.js';
 import type { ServiceUpstreamSpec } from './service-upstream.js';
+import type { MeshUpstream } from './upstream.js';
 
 const MAX_CACHED_NAMES = 4096;
 const LONGEST_CACHED_NAME = 300;
+const MAX_UPSTREAMS = 20_000;
+const MAX_IDLE_ENDPOINTS = 1024;
+
+interface Built {
+  ref: ServiceRef;
+  upstream: ServiceUpstream;
+  version: number;
+}
 
 /** What the store has said, arranged for routing. Upstreams are built when first asked for, and again after a change. */
 export class Catalog implements StoreListener {
@@ -27,12 +40,18 @@ export class Catalog implements StoreListener {
   /** Under capture, a sidecar's own connection to its instance's address would skip its inbound listener. */
   detour: ((endpoint: EndpointSpec) => EndpointSpec) | undefined;
 
-  private readonly mesh = new MeshView();
-  private readonly upstreams = new Map<string, { upstream: ServiceUpstream; version: number }>();
-  private readonly byAuthority = new BoundedMap<string, ServiceUpstream>(MAX_CACHED_NAMES);
+  private readonly mesh: MeshView;
+  private readonly upstreams = new BoundedMap<string, Built>(MAX_UPSTREAMS);
+  private readonly byAuthority = new BoundedMap<string, MeshUpstream>(MAX_CACHED_NAMES);
+  /** For instances that callers name, but that their service gives no calls to, such as those that are not ready. */
+  private readonly idleEndpoints = new BoundedMap<string, Endpoint>(MAX_IDLE_ENDPOINTS);
 
-  /** Short names are looked up in `namespace`. */
-  constructor(readonly namespace: string) {
+  /** Short names are looked up in `namespace`. `node` is the Kubernetes node of a pod's sidecar. */
+  constructor(
+    readonly namespace: string,
+    node?: string,
+  ) {
+    this.mesh = new MeshView(node);
     let lanes = this.lanes;
     this.configuration.onChange(() => {
       if (this.lanes !== lanes) this.changed();
@@ -54,8 +73,8 @@ export class Catalog implements StoreListener {
   }
 
   instances(namespace: string, service: string, instances: Instance[]): void {
-    if (namespace === GATEWAY_NAMESPACE) return;
     this.mesh.setInstances(namespace, service, instances);
+    if (namespace === GATEWAY_NAMESPACE) return;
     this.changed();
     // Built again now, so that an instance which leaves and returns starts with a clean record.
     const ref = registeredService(namespace, service);
@@ -70,8 +89,9 @@ export class Catalog implements StoreListener {
       this.configuration.setRollouts(items as RolloutState[]);
     } else {
       this.mesh.setClusterServices(items as ClusterService[]);
-      for (const key of this.upstreams.keys()) {
-        if (key.includes(':') && !this.mesh.hasClusterPort(key)) this.upstreams.delete(key);
+      for (const [key, { ref }] of this.upstreams) {
+        const ports = 'portName' in ref ? [ref] : (ref.beside?.ports ?? []);
+        if (!ports.every((port) => this.mesh.hasClusterPort(port.key))) this.upstreams.delete(key);
       }
       this.changed();
     }
@@ -82,19 +102,32 @@ export class Catalog implements StoreListener {
     return this.upstreamFor(registeredService(namespace, service));
   }
 
-  /** The service that a Host names, by name or by address. Undefined for one outside the mesh. */
-  resolve(authority: string): ServiceUpstream | undefined {
+  /** The instances that may stand in for a sidecar's own, whose application is called at `address`. */
+  peersOf(own: OwnInstance, address: Address): ServiceUpstream {
+    return this.upstreamFor(this.mesh.peersOf(own, address));
+  }
+
+  /** The services under a name: itself, unless several programs share it. */
+  programsUnder(namespace: string, name: string): string[] {
+    return this.mesh.programsUnder(namespace, name);
+  }
+
+  /** Whether a call to this address goes to Lanemesh's gateway, and that may take its word for its lane. */
+  isTrustingGateway(address: Address): boolean {
+    return this.lanes.trustsClaims && this.mesh.isGateway(address, this.namespace);
+  }
+
+  /** The service or the instance that a Host names. Undefined for one outside the mesh. */
+  resolve(authority: string): MeshUpstream | undefined {
     const cached = this.byAuthority.get(authority);
     if (cached) return cached;
     const address = parseAddress(authority, 80);
     if (!address) return undefined;
     const ref = this.mesh.find(address, this.namespace, this.lanes);
-    if (!ref) {
-      const departed = this.mesh.findDeparted(address);
-      return departed && this.upstreamFor(departed);
-    }
-    const upstream = this.upstreamFor(ref);
-    if (authority.length <= LONGEST_CACHED_NAME) this.byAuthority.set(authority, upstream);
+    if (!ref) return undefined;
+    const upstream = 'instance' in ref ? this.instanceUpstream(ref) : this.upstreamFor(ref);
+    const expires = 'instance' in ref && ref.takesCalls === 'gone';
+    if (!expires && authority.length <= LONGEST_CACHED_NAME) this.byAuthority.set(authority, upstream);
     return upstream;
   }
 
@@ -119,10 +152,25 @@ export class Catalog implements StoreListener {
     return { lanes: this.resources.filter(({ kind }) => kind !== 'Plugin'), services };
   }
 
-  private specOf({ namespace, service, names, instances }: ServiceDescription): ServiceUpstreamSpec {
+  private specOf(description: ServiceDescription): ServiceUpstreamSpec {
+    const { namespace, service, names, instances, standby = [], affinityMs, serviceAddress } = description;
     const lanes = this.lanes.forService(namespace, names);
-    const endpoints = servingInstances(instances).map(endpointOf);
-    return { namespace, service, lanes, endpoints, newPluginRevision: this.configuration.pluginRevisions.recent };
+    const endpoints = servingInstances([...standby, ...instances]).map(endpointOf);
+    const newPluginRevision = this.configuration.pluginRevisions.recent;
+    return { namespace, service, lanes, endpoints, newPluginRevision, affinityMs, serviceAddress };
+  }
+
+  private instanceUpstream(ref: InstanceRef): InstanceUpstream {
+    const peers = this.upstreamFor(ref.peers);
+    const given = endpointOf(ref.instance);
+    const spec = this.detour?.(given) ?? given;
+    const key = identity(spec);
+    let endpoint = peers.tagged(spec.tag).find((peer) => identity(peer.spec) === key);
+    if (!endpoint) {
+      endpoint = this.idleEndpoints.use(key) ?? new Endpoint(spec);
+      this.idleEndpoints.set(key, endpoint);
+    }
+    return new InstanceUpstream(ref, endpoint, peers);
   }
 
   private upstreamFor(ref: ServiceRef): ServiceUpstream {
@@ -131,7 +179,7 @@ export class Catalog implements StoreListener {
     const spec = this.specOf(this.mesh.describe(ref));
     if (this.detour) spec.endpoints = spec.endpoints.map(this.detour);
     const upstream = new ServiceUpstream(spec, built?.upstream);
-    this.upstreams.set(ref.key, { upstream, version: this.version });
+    this.upstreams.set(ref.key, { ref, upstream, version: this.version });
     return upstream;
   }
 
@@ -141,7 +189,8 @@ export class Catalog implements StoreListener {
   }
 }
 
-function endpointOf({ namespace, service, host, port, tag, weight, warmup, sidecar }: Instance): EndpointSpec {
+function endpointOf(instance: RankedInstance): EndpointSpec {
+  const { namespace, service, host, port, tag, weight, warmup, sidecar, rank } = instance;
   const hop = sidecar && hopPrefix(namespace, sidecar.service ?? service, tag) + encodeURIComponent(sidecar.id);
-  return { host, port, tag, weight, warmup, hop };
+  return { host, port, tag, weight, warmup, hop, rank };
 }

@@ -15,6 +15,8 @@ export interface EndpointSpec extends Address {
   hop?: string;
   /** Where to connect, when that is not its address. */
   via?: Address;
+  /** Among the endpoints of one tag, those of the lowest rank that can serve are used. By default it is 0. */
+  rank?: number;
 }
 
 const FAILURES_TO_EJECT = 5;
@@ -65,6 +67,10 @@ export class Endpoint {
     if (!warmup) return weight;
     const progress = (Date.now() - warmup.since) / (warmup.seconds * 1000);
     return progress < 1 ? weight * Math.max(progress, WARMUP_FLOOR) : weight;
+  }
+
+  get rank(): number {
+    return this.spec.rank ?? 0;
   }
 
   get ejected(): boolean {

@@ -1,9 +1,12 @@
 import { formatAddress } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
+import type { LaneRule } from '../../core/lanes/lane-rule.js';
 import type { ServiceLanes } from '../../core/lanes/lane-table.js';
 import { Failure } from '../proxy/failure.js';
 import type { PoolOptions } from '../proxy/connection-pool.js';
 import type { Balancer } from './balancer.js';
-import type { Attempts, Upstream } from './upstream.js';
+import { ClientAffinity } from './client-affinity.js';
+import type { Attempts, MeshUpstream, Upstream } from './upstream.js';
 import { Endpoint } from './endpoint.js';
 import type { EndpointSpec } from './endpoint.js';
 import type { Flow } from './flow.js';
@@ -19,18 +22,22 @@ export interface ServiceUpstreamSpec {
   newPluginRevision?: Upstream['newPluginRevision'];
   /** Instances with this tag take base's place, for a route that asks for them by name. */
   baseTag?: string;
+  /** Set when this proxy is one client, which keeps its instance until it has been idle for so long. */
+  affinityMs?: number;
+  /** Where base requests go when no instance accepts a connection. It knows of pods that the store may not. */
+  serviceAddress?: Address;
 }
 
 const NONE: readonly Endpoint[] = [];
 
-const identity = (spec: EndpointSpec) => `${formatAddress(spec)} ${spec.tag} ${spec.hop ?? ''}`;
+export const identity = (spec: EndpointSpec) => `${formatAddress(spec)} ${spec.tag} ${spec.hop ?? ''}`;
 
 function isEjected(endpoint: Endpoint): boolean {
   return endpoint.ejected;
 }
 
 /** A service's instances by tag, and the rule that picks among them. It never changes: new facts make a new one. */
-export class ServiceUpstream implements Upstream {
+export class ServiceUpstream implements MeshUpstream {
   readonly balanced = true;
   readonly namespace: string;
   readonly service: string;
@@ -38,6 +45,10 @@ export class ServiceUpstream implements Upstream {
   readonly baseTag: string;
   readonly newPluginRevision: Upstream['newPluginRevision'];
   private readonly byTag = new Map<string, Endpoint[]>();
+  private readonly ranked: boolean;
+  private readonly affinity: ClientAffinity | undefined;
+  /** The Kubernetes Service's own address, or nothing. */
+  private readonly lastResort: readonly Endpoint[] = NONE;
 
   /** Instances that `previous` also had keep their connections, load and health. */
   constructor(spec: ServiceUpstreamSpec, previous?: ServiceUpstream) {
@@ -55,6 +66,13 @@ export class ServiceUpstream implements Upstream {
       const tagged = this.byTag.get(given.tag);
       if (tagged) tagged.push(endpoint);
       else this.byTag.set(given.tag, [endpoint]);
+    }
+    this.ranked = spec.endpoints.some(({ rank }) => rank);
+    const { affinityMs, serviceAddress } = spec;
+    this.affinity = affinityMs === undefined ? undefined : new ClientAffinity(affinityMs, previous?.affinity);
+    if (serviceAddress) {
+      const kept = previous?.lastResort.find(({ address }) => address === formatAddress(serviceAddress));
+      this.lastResort = [kept ?? new Endpoint({ ...serviceAddress, tag: '', weight: 1 }, spec.pool)];
     }
   }
 
@@ -78,27 +96,48 @@ export class ServiceUpstream implements Upstream {
   candidates(lane: string, earlier?: Attempts): readonly Endpoint[] | Failure {
     const rule = lane === '' ? undefined : this.lanes.byTag.get(lane);
     const own = rule ? this.tagged(rule.tag) : NONE;
-    // What a tagged instance has seen may be what broke it. Base must not be broken too, nor hide a bad release.
-    const staysInLane = rule?.lane.spec.fallback === 'none' || earlier?.seenBy.some(({ tag }) => tag !== this.baseTag);
-    const base = staysInLane ? NONE : this.tagged(this.baseTag);
+    const baseMayServe = this.baseMayServe(rule, earlier);
+    const base = baseMayServe ? this.tagged(this.baseTag) : NONE;
+    const lastResort = baseMayServe ? this.lastResort : NONE;
 
-    let candidates = usable(own, earlier) ?? usable(base, earlier);
+    let candidates = usable(own, earlier) ?? usable(base, earlier) ?? usable(lastResort, earlier);
     // With every instance ejected, trying one is better than certain failure.
-    candidates ??= untried(own, earlier) ?? untried(base, earlier);
-    return candidates ?? this.failure(lane, rule?.lane.spec.fallback, earlier);
+    candidates ??= untried(own, earlier) ?? untried(base, earlier) ?? untried(lastResort, earlier);
+    if (!candidates) return this.failure(lane, rule?.lane.spec.fallback, earlier);
+    return this.ranked ? lowestRanked(candidates) : candidates;
   }
 
-  /** Whether `endpoint` serves a request in `lane` only because the lane has no instance that can. */
+  /** Whether the routing table would give a request in `lane` to a sound instance with `tag`, if there were one. */
+  admits(tag: string, lane: string, earlier?: Attempts): boolean {
+    const rule = lane === '' ? undefined : this.lanes.byTag.get(lane);
+    if (tag !== this.baseTag) return tag === rule?.tag;
+    return this.baseMayServe(rule, earlier) && !(rule && usable(this.tagged(rule.tag), earlier));
+  }
+
   isFallback(lane: string, endpoint: Endpoint): boolean {
     return endpoint.tag === '' && lane !== '' && this.lanes.byTag.has(lane);
+  }
+
+  /** A call to a service names no process. */
+  staysPut(): boolean {
+    return false;
   }
 
   choose(flow: Flow, earlier: Attempts | undefined, balancer: Balancer): Endpoint | Failure {
     const candidates = this.candidates(flow.lane, earlier);
     if (candidates instanceof Failure) return candidates;
-    const endpoint = candidates.length === 1 ? candidates[0]! : balancer(candidates, flow);
+    const first = candidates[0]!;
+    let endpoint = this.affinity?.kept(this.tagged(first.tag), first.rank, earlier);
+    endpoint ??= candidates.length === 1 ? first : balancer(candidates, flow);
+    this.affinity?.keep(endpoint);
     flow.fellBack = this.isFallback(flow.lane, endpoint);
     return endpoint;
+  }
+
+  private baseMayServe(rule: LaneRule | undefined, earlier: Attempts | undefined): boolean {
+    if (rule?.lane.spec.fallback === 'none') return false;
+    // What a tagged instance has seen may be what broke it. Base must not be broken too, nor hide a bad release.
+    return !earlier?.seenBy.some(({ tag }) => tag !== this.baseTag);
   }
 
   private failure(lane: string, fallback: 'base' | 'none' | undefined, earlier: Attempts | undefined): Failure {
@@ -117,6 +156,11 @@ export class ServiceUpstream implements Upstream {
       `${service} has no base instance, only tagged ones, which serve only their own lanes`,
     );
   }
+}
+
+function lowestRanked(endpoints: readonly Endpoint[]): readonly Endpoint[] {
+  const lowest = endpoints.reduce((least, { rank }) => Math.min(least, rank), Infinity);
+  return endpoints.filter(({ rank }) => rank === lowest);
 }
 
 function untried(endpoints: readonly Endpoint[], earlier: Attempts | undefined): readonly Endpoint[] | undefined {

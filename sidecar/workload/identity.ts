@@ -1,5 +1,7 @@
+import type { PodFacts } from '../../core/store/store.js';
+
 /** Which instance a sidecar stands in front of. */
-export interface Identity {
+export interface Identity extends PodFacts {
   namespace: string;
   service: string;
   /** Empty for base. */

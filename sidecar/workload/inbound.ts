@@ -7,7 +7,6 @@ import type { DataPlane } from '../data-plane/data-plane.js';
 import type { ExchangeHandler } from '../proxy/exchange.js';
 import { fail, Failure } from '../proxy/failure.js';
 import { claimedLane, stampLane } from '../routing/carriers.js';
-import type { Catalog } from '../routing/catalog.js';
 import { Endpoint } from '../routing/endpoint.js';
 import { Flow, joinStages } from '../routing/flow.js';
 import type { Handler, Stage } from '../routing/flow.js';
@@ -15,17 +14,21 @@ import { forward } from '../routing/forward.js';
 import { hopPrefix, REFUSED_HEADER, takeHop } from '../routing/hop.js';
 import { enterLane } from '../routing/lane-entry.js';
 import { requestIds } from '../routing/request-ids.js';
-import type { ServiceUpstream } from '../routing/service-upstream.js';
 import { dropUnderscored } from '../routing/underscores.js';
 import { FixedUpstream } from '../routing/upstream.js';
+import { handOver } from './hand-over.js';
 import type { Identity } from './identity.js';
 import type { LaneMemory } from './lane-memory.js';
+import { ownServiceIn } from './own-service.js';
+import type { OwnService } from './own-service.js';
 import { awaitPlugins, runPlugins } from './plugins.js';
 
 export interface InboundOptions {
   self: Identity;
   /** Absent for an application that is not registered, whose requests all come captured. */
   app: Address | undefined;
+  /** The same application, at the address by which others know it. */
+  advertisedApp: () => Address | undefined;
   plane: DataPlane;
   memory: LaneMemory;
   /** Called when the application refuses a connection. */
@@ -36,16 +39,16 @@ const MAX_OWN_ADDRESSES = 256;
 const CLAIMS = [TAG_HEADER];
 
 export function inboundHandler(options: InboundOptions): ExchangeHandler {
-  const { self, app, plane, memory } = options;
-  const ownService = ownServiceIn(plane.catalog, self);
+  const { self, plane, memory } = options;
+  const ownService = ownServiceIn(plane.catalog, self, options.advertisedApp);
   const handler = joinStages(
     [
       refuseTunnels,
       // An address can pass to another pod while a caller still holds it.
       checkHop(self, ownService),
       findLane(ownService),
-      // An entry decides the lane, and may not be the lane's instance itself.
-      handOver(self, app, ownService),
+      // A caller with no sidecar may have reached the wrong instance for the lane.
+      handOver(self, ownService, plane.metrics),
       // Plugins go live with their lanes, also when the caller was quicker than this sidecar.
       awaitPlugins(plane),
       runPlugins(plane, self),
@@ -58,23 +61,10 @@ export function inboundHandler(options: InboundOptions): ExchangeHandler {
   return (exchange) => {
     const flow = new Flow(exchange, 'inbound');
     flow.namespace = self.namespace;
-    flow.service = self.service;
+    flow.service = self.program ? ownService(flow).service : self.service;
     flow.hop = takeHop(exchange.request.headers);
     plane.observe(flow);
     handler(flow);
-  };
-}
-
-/** The sidecar's own service, looked up again only after the catalog has changed. */
-function ownServiceIn(catalog: Catalog, self: Identity): () => ServiceUpstream {
-  let upstream: ServiceUpstream | undefined;
-  let version = -1;
-  return () => {
-    if (!upstream || version !== catalog.version) {
-      upstream = catalog.service(self.namespace, self.service);
-      version = catalog.version;
-    }
-    return upstream;
   };
 }
 
@@ -91,22 +81,25 @@ const refuseTunnels: Stage = (next) => (flow) => {
   }
 };
 
-function checkHop(self: Identity, ownService: () => ServiceUpstream): Stage {
+function checkHop(self: Identity, ownService: OwnService): Stage {
   const prefix = hopPrefix(self.namespace, self.service, self.tag);
   const ownHop = prefix + self.id;
-  // Any instance of this service and tag will do, but an entry insists on its own id, which no outside client knows.
-  const accepts = (hop: string) => hop === ownHop || (hop.startsWith(prefix) && !ownService().lanes.sidecar);
+  // Any instance of this service and tag will do, unless other programs may have the same name. An entry insists on its
+  // own id too, which no outside client knows.
+  const standsIn = (hop: string, flow: Flow) =>
+    hop.startsWith(prefix) && !self.program && !ownService(flow).lanes.sidecar;
+  const accepts = (hop: string, flow: Flow) => hop === ownHop || standsIn(hop, flow);
   return (next) => (flow) => {
-    if (flow.hop === undefined || accepts(flow.hop.instance)) next(flow);
+    if (flow.hop === undefined || accepts(flow.hop.instance, flow)) next(flow);
     else fail(flow.exchange, refusal(flow, 421, 'misdirected', 'this request was meant for another instance'));
   };
 }
 
-function findLane(ownService: () => ServiceUpstream): Stage {
+function findLane(ownService: OwnService): Stage {
   return (next) => (flow) => {
     const { headers } = flow.exchange.request;
     // When another proxy chose this instance, the lane is settled.
-    const entry = flow.hop === undefined ? ownService().lanes.sidecar : undefined;
+    const entry = flow.hop === undefined ? ownService(flow).lanes.sidecar : undefined;
     if (entry) {
       // A CGI-style application would pass `x_mse_tag` on as `x-mse-tag`, and so let a client choose its calls' lane.
       dropUnderscored(headers, CLAIMS);
@@ -117,26 +110,6 @@ function findLane(ownService: () => ServiceUpstream): Stage {
       if (flow.hop === undefined && flow.lane !== '') stampLane(headers, flow.lane);
     }
     next(flow);
-  };
-}
-
-function handOver(self: Identity, app: Address | undefined, ownService: () => ServiceUpstream): Stage {
-  const belongsHere = (flow: Flow, service: ServiceUpstream): boolean => {
-    if (!service.lanes.sidecar || flow.lane === self.tag) return true;
-    // Instances are registered with one port, so a request to another has nowhere to be handed.
-    const port = flow.exchange.peer.destination?.port;
-    if (port !== undefined && port !== app?.port) return true;
-    const fallsBack = service.lanes.byTag.get(flow.lane)?.lane.spec.fallback !== 'none';
-    return self.tag === '' && fallsBack && service.tagged(flow.lane).length === 0;
-  };
-  return (next) => (flow) => {
-    // A request that a proxy has routed is never handed over again.
-    if (flow.hop !== undefined || belongsHere(flow, ownService())) {
-      next(flow);
-      return;
-    }
-    flow.direction = 'entry';
-    forward(flow, ownService());
   };
 }
 

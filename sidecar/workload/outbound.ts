@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { formatAddress, parseAddress } from '../../core/address.js';
+import type { Address } from '../../core/address.js';
 import type { Exchange, ExchangeHandler, Peer } from '../proxy/exchange.js';
 import { fail, Failure } from '../proxy/failure.js';
 import { Headers } from '../proxy/headers.js';
@@ -10,6 +11,8 @@ import type { Observer } from '../routing/flow.js';
 import { forward } from '../routing/forward.js';
 import { HOP_HEADER } from '../routing/hop.js';
 import { requestIds } from '../routing/request-ids.js';
+import type { Upstream } from '../routing/upstream.js';
+import { GatewayNames } from './gateway-names.js';
 import type { Identity } from './identity.js';
 import type { LaneMemory } from './lane-memory.js';
 import type { Passthrough } from './passthrough.js';
@@ -29,6 +32,8 @@ export interface OutboundOptions {
 /** The path of a call from the application. */
 export function outboundHandler(options: OutboundOptions): ExchangeHandler {
   const { self, catalog, memory, passthrough, observe, onContextLost, serve } = options;
+
+  const gatewayNames = new GatewayNames(catalog);
 
   /** In order: the call's own carriers, the request that caused it, this instance's tag. */
   const laneOf = (headers: Headers): string => {
@@ -50,8 +55,28 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
     } else if (method === 'CONNECT') {
       void passthrough.tunnel(exchange, address);
     } else {
-      forward(flow, passthrough.upstream(address, proxyScheme === 'https'));
+      sendOutside(flow, address, passthrough.upstream(address, proxyScheme === 'https'));
     }
+  };
+
+  /** A call back through the gateway is the one call outside the mesh that is given its lane. */
+  const sendOutside = (flow: Flow, address: Address, upstream: Upstream) => {
+    const { headers } = flow.exchange.request;
+    const mayMatter = catalog.lanes.trustsClaims && claimedLane(headers) === undefined;
+    const lane = mayMatter ? memory.laneOf(requestIds(headers)) || self.tag : '';
+    if (lane === '') {
+      forward(flow, upstream);
+      return;
+    }
+    void gatewayNames.leadsToGateway(address).then((isGateway) => {
+      if (isGateway) stampLane(headers, lane);
+      forward(flow, upstream);
+    });
+  };
+
+  const isGatewayAt = (authority: string) => {
+    const address = parseAddress(authority);
+    return address !== undefined && catalog.isTrustingGateway(address);
   };
 
   return (exchange: Exchange) => {
@@ -66,7 +91,7 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
       fail(exchange, new Failure(501, 'connect', 'a tunnel cannot be opened inside another'));
       return;
     }
-    if (tunnels && upstream) {
+    if (tunnels && (upstream ?? isGatewayAt(authority))) {
       // Requests inside a tunnel to a service are routed one by one, like any others.
       const tunnel = exchange.tunnel({ status: 200, headers: new Headers() });
       serve(tunnel, { ...peer, destination: parseAddress(authority) });
@@ -76,7 +101,7 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
     // These are credentials for this proxy, and no business of the next server.
     if (proxyScheme !== undefined) headers.delete('proxy-authorization');
     const flow = new Flow(exchange, 'outbound');
-    if (!upstream) {
+    if (!upstream || upstream.staysPut(request.target)) {
       observe(flow);
       leaveMesh(flow, authority);
       return;

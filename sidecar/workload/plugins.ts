@@ -1,4 +1,5 @@
 import { serviceKey } from '../../core/lanes/tag.js';
+import { possibleNames } from '../../core/mesh/programs.js';
 import type { DataPlane } from '../data-plane/data-plane.js';
 import { fail, Failure } from '../proxy/failure.js';
 import type { Flow, Handler, Stage } from '../routing/flow.js';
@@ -11,11 +12,11 @@ const BUILD_MS = 10_000;
 
 /** The stage that runs the Plugins which name the sidecar's service. */
 export function runPlugins({ plugins }: DataPlane, self: Identity): Stage {
-  const own = serviceKey(self.namespace, self.service);
+  const own = possibleNames(self.service, self).map((name) => serviceKey(self.namespace, name));
   plugins.serve({
     name: [self.namespace, self.service.toLowerCase(), self.tag].filter(Boolean).join('+'),
     takes: ({ metadata, spec }) =>
-      spec.targets?.services?.some((name) => serviceKey(metadata.namespace, name) === own) ?? false,
+      spec.targets?.services?.some((name) => own.includes(serviceKey(metadata.namespace, name))) ?? false,
   });
   return (next) => (flow) => {
     const chain = plugins.table?.forService();

@@ -3,12 +3,13 @@ import { formatAddress, isLoopback, isWildcard } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { log } from '../../core/log.js';
 import type { Probes } from '../../core/probe.js';
-import type { Instance, Registration } from '../../core/store/store.js';
+import { ownInstancePaths } from '../../core/mesh/instance-paths.js';
+import type { Instance, PodFacts, Registration } from '../../core/store/store.js';
 import { UserError } from '../../core/user-error.js';
 import { DataPlane } from '../data-plane/data-plane.js';
 import type { DataPlaneOptions } from '../data-plane/data-plane.js';
 import { Listener } from '../proxy/listener.js';
-import { advertisedHost } from '../data-plane/advertised-host.js';
+import { advertisedHost, otherHostsOf } from '../data-plane/advertised-host.js';
 import type { Capture } from './capture/capture.js';
 import type { Identity } from './identity.js';
 import { inboundHandler } from './inbound.js';
@@ -20,7 +21,7 @@ import { acceptsConnections, Presence } from './presence.js';
 import { reaches } from './self-connection.js';
 import { sidecarId } from './sidecar-id.js';
 
-export interface SidecarOptions extends DataPlaneOptions {
+export interface SidecarOptions extends DataPlaneOptions, Omit<PodFacts, 'otherHosts'> {
   service: string;
   tag: string;
   /** Without one, which takes `capture`, nothing is registered. */
@@ -43,6 +44,28 @@ export interface SidecarOptions extends DataPlaneOptions {
 }
 
 const APP_POLL_MS = 100;
+
+/** Leaves out what is not known, so that a registration stays small. */
+function podFactsOf({
+  pod,
+  node,
+  stateful,
+  program,
+  instancePaths: listed = [],
+  probes = {},
+}: SidecarOptions): PodFacts {
+  const probed = Object.values(probes).flatMap((probe) => ('path' in probe ? probe.path : []));
+  const instancePaths = ownInstancePaths(listed, probed, (paths) => {
+    log.warn('there are too many instance paths to register, so these are routed by lane; list a prefix', { paths });
+  });
+  return {
+    ...(pod && { pod }),
+    ...(node && { node }),
+    ...(stateful && { stateful }),
+    ...(program && { program }),
+    ...(instancePaths && { instancePaths }),
+  };
+}
 
 /** One application's sidecar: both listeners, and its place in the store. */
 export class Sidecar {
@@ -88,7 +111,14 @@ export class Sidecar {
       limits,
       accept: captureClass && ((socket, peer) => this.capture?.acceptInbound(socket, peer)),
       opaque: (socket, destination) => void passthrough.relay(socket, destination),
-      handle: inboundHandler({ self, app, plane, memory, onAppDown: () => this.presence?.check() }),
+      handle: inboundHandler({
+        self,
+        app,
+        advertisedApp: () => app && this.advertised(app),
+        plane,
+        memory,
+        onAppDown: () => this.presence?.check(),
+      }),
     });
     this.outbound = new Listener({
       limits,
@@ -129,7 +159,7 @@ export class Sidecar {
     if (options.registerAs !== undefined && !options.store.registerAs) {
       throw new UserError('--register-as needs a Nacos store: --store nacos://HOST:8848');
     }
-    const self = { namespace, service, tag, id: await sidecarId(options.stateDir) };
+    const self = { namespace, service, tag, id: await sidecarId(options.stateDir), ...podFactsOf(options) };
     const sidecar = new Sidecar(options, self, captured && (await import('./capture/capture.js')).Capture);
     if (captured) await sidecar.capture?.checkIds(captured.advertise);
     if (options.probes) await sidecar.joinPod(options.probes);
@@ -209,13 +239,24 @@ export class Sidecar {
     };
   }
 
+  private get host(): string {
+    return this.options.advertise ?? advertisedHost(this.inbound.address.host);
+  }
+
+  /** An application that registers itself, as Spring's do, gives the machine's address even when it is reached on loopback. */
+  private advertised(app: Address): Address {
+    const { host } = this;
+    return isLoopback(app.host) && !isLoopback(host) ? { host, port: app.port } : app;
+  }
+
   private instance(app: Address): Instance {
-    const { namespace, service, tag, id } = this.self;
-    const { advertise, weight, warmupMs } = this.options;
-    const host = advertise ?? advertisedHost(this.inbound.address.host);
+    const { namespace, service, tag, ...facts } = this.self;
+    const { weight, warmupMs, capture } = this.options;
+    const { host } = this;
     const admin = this.plane.admin.address;
-    // An application that registers itself, as Spring's do, gives the machine's address even when it is reached on loopback.
-    const appHost = isLoopback(app.host) && !isLoopback(host) ? host : app.host;
+    const otherPorts = capture?.httpPorts.filter((port) => port !== app.port) ?? [];
+    // On a machine that runs several programs, another address may be another program's.
+    const otherHosts = (capture ?? facts.pod) ? otherHostsOf(host) : [];
     return {
       namespace,
       service,
@@ -225,10 +266,12 @@ export class Sidecar {
       weight,
       healthy: true,
       sidecar: {
-        id,
+        ...facts,
         service,
         admin: formatAddress({ host: isWildcard(admin.host) ? host : admin.host, port: admin.port }),
-        app: formatAddress({ host: appHost, port: app.port }),
+        app: formatAddress(this.advertised(app)),
+        ...(otherPorts.length > 0 && { otherPorts }),
+        ...(otherHosts.length > 0 && { otherHosts }),
       },
       ...(warmupMs > 0 && { warmup: { since: Date.now(), seconds: warmupMs / 1000 } }),
     };

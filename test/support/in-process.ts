@@ -40,12 +40,17 @@ export class LocalMesh {
     };
   }
 
-  /** `app` is a loopback port. Without one, the sidecar only makes calls. */
-  async sidecar({ app = 1, ...options }) {
+  /** `app` is a port of the loopback address `host`. Without one, the sidecar only makes calls. */
+  async sidecar({ app = 1, host = '127.0.0.1', ...options }) {
     const sidecar = await Sidecar.start({
       ...(await this.planeOptions()),
-      ...{ service: 'caller', tag: '', inbound: anyPort, outbound: anyPort, weight: 1, warmupMs: 0 },
-      app: { host: '127.0.0.1', port: app },
+      service: 'caller',
+      tag: '',
+      inbound: { host, port: 0 },
+      outbound: anyPort,
+      weight: 1,
+      warmupMs: 0,
+      app: { host, port: app },
       ...options,
     });
     this.planes.add(sidecar.plane);
@@ -53,7 +58,7 @@ export class LocalMesh {
     const [inbound, outbound, admin] = [sidecar.inbound, sidecar.outbound, sidecar.plane.admin].map(
       (it) => it.address.port,
     );
-    if (app !== 1) await this.until((catalog) => catalog.sidecarAt({ host: '127.0.0.1', port: inbound }));
+    if (app !== 1) await this.until((catalog) => catalog.sidecarAt({ host, port: inbound }));
     return { sidecar, app, inbound, outbound, admin, metrics: () => sidecar.plane.metrics.render() };
   }
 

@@ -55,6 +55,31 @@ function droppedLanes(proxies: readonly ScrapedProxy[]): Finding[] {
     }));
 }
 
+function directCalls(mirror: StoreMirror, proxies: readonly ScrapedProxy[]): Finding[] {
+  const counts = new Map<string, { instance: Instance; calls: number }>();
+  for (const { instance, scrape } of proxies) {
+    if (!scrape?.directCalls) continue;
+    const key = `${serviceKey(instance.namespace, instance.service)} ${instance.tag}`;
+    counts.set(key, { instance, calls: (counts.get(key)?.calls ?? 0) + scrape.directCalls });
+  }
+  return [...counts.values()].flatMap(({ instance: { namespace, service, tag }, calls }): Finding | [] => {
+    const groups = mirror.groups.filter(
+      (group) => group.metadata.namespace === namespace && mirror.namesIn(group).has(service.toLowerCase()),
+    );
+    // A group that says either has made its choice, and the count may be from before.
+    if (groups.some(({ spec }) => spec.directCalls !== undefined)) return [];
+    const where = groups[0] ? `the lane group ${groups[0].metadata.name}` : `a lane group that lists ${service}`;
+    return {
+      check: 'direct-calls',
+      namespace,
+      problem: `the ${tag} instances of ${service} have served ${calls} requests with no lane, from callers with no sidecar`,
+      remedy:
+        `Give those callers a sidecar, or set "directCalls: handOver" in ${where}. ` +
+        'If a canary Ingress sends them there on purpose, set "directCalls: serve".',
+    };
+  });
+}
+
 function lanesWithoutInstances(mirror: StoreMirror): Finding[] {
   return mirror.lanes.flatMap((lane): Finding | [] => {
     const { namespace, name } = lane.metadata;
@@ -104,7 +129,7 @@ function tagsWithoutLane(mirror: StoreMirror): Finding[] {
 
 function servicesWithoutBase(mirror: StoreMirror): Finding[] {
   const listed = mirror.groups.flatMap(({ metadata: { namespace }, spec }) =>
-    spec.services.map((service) => ({ namespace, service })),
+    spec.services.flatMap((name) => mirror.programsUnder(namespace, name)).map((service) => ({ namespace, service })),
   );
   const grouped = groupedServices(mirror);
   const ungrouped = mirror.registered.filter((one) => !grouped.has(serviceKey(one.namespace, one.service)));
@@ -172,6 +197,7 @@ export function diagnose(mirror: StoreMirror, proxies: readonly ScrapedProxy[], 
   if (mirror.problems.size > 0) return [...mirror.problems.values()].map(unreadableFinding);
   return [
     ...droppedLanes(proxies),
+    ...directCalls(mirror, proxies),
     ...servicesWithoutBase(mirror),
     ...lanesWithoutInstances(mirror),
     ...tagsWithoutLane(mirror),

@@ -11,14 +11,14 @@ import { Failure } from '../../../sidecar/proxy/failure.js';
 import type { RequestHead } from '../../../sidecar/proxy/message.js';
 import { claimedLane } from '../../../sidecar/routing/carriers.js';
 import { Catalog } from '../../../sidecar/routing/catalog.js';
-import type { ServiceUpstream } from '../../../sidecar/routing/service-upstream.js';
+import type { MeshUpstream } from '../../../sidecar/routing/upstream.js';
 import { chancesOf } from './chances.js';
 import { reasonFor } from './reasons.js';
 import { parseRequest } from './sample-request.js';
 
 /** Where a request comes in, what puts it in a lane there, and those two in a sentence. */
 export interface Arrival {
-  upstream: ServiceUpstream;
+  upstream: MeshUpstream;
   entry: Entry;
   how: string;
   /** The tag that the route gives every request, whatever the lanes' rules say. */
@@ -80,7 +80,7 @@ function arrivalWithoutRoutes(
 }
 
 /** What the routing table offers a request in `lane`. */
-function hopAt(upstream: ServiceUpstream, lane: string): Explanation['outcomes'][number]['hops'][number] {
+function hopAt(upstream: MeshUpstream, lane: string): Explanation['outcomes'][number]['hops'][number] {
   const { service } = upstream;
   const candidates = upstream.candidates(lane);
   if (candidates instanceof Failure) {
@@ -145,7 +145,8 @@ export async function explainRequest(
     });
 
   const own = new Set(groups.map((group) => mirror.namesIn(group).get(service.toLowerCase())));
-  const onward = [...new Set(groups.flatMap(({ spec }) => spec.services))].filter((name) => !own.has(name));
+  const listed = groups.flatMap(({ spec }) => spec.services).filter((name) => !own.has(name));
+  const onward = [...new Set(listed.flatMap((name) => catalog.programsUnder(namespace, name)))];
   const upstreams = [
     upstream,
     ...onward.map((name) => catalog.resolve(`${name}.${namespace}`) ?? catalog.service(namespace, name)),

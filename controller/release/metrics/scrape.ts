@@ -17,6 +17,8 @@ export interface Scrape {
   /** The tops of the histogram's buckets, in order. */
   bounds: number[];
   contextLost: number;
+  /** Requests with no lane that a tagged instance served, for callers with no sidecar. */
+  directCalls?: number;
   uptimeSeconds?: number;
   revision?: number;
   storeConnected?: boolean;
@@ -63,7 +65,9 @@ export function parseScrape(text: string): Scrape {
     } else if (name === 'request_duration_seconds_sum') statsOf(labels).seconds = value;
     else if (name === 'request_errors_total') statsOf(labels).errors = value;
     else if (name === 'context_lost_total') scrape.contextLost += value;
-    else if (name === 'uptime_seconds') scrape.uptimeSeconds = value;
+    else if (name === 'direct_calls_total' && labels.includes('action="served"')) {
+      scrape.directCalls = (scrape.directCalls ?? 0) + value;
+    } else if (name === 'uptime_seconds') scrape.uptimeSeconds = value;
     else if (name === 'config_revision') scrape.revision = value;
     else if (name === 'store_connected') scrape.storeConnected = value === 1;
   }

@@ -63,7 +63,7 @@ class NacosStore implements Store {
   }
 
   reserve(instance: Instance): Promise<Registration> {
-    return this.enter({ ...instance, healthy: false }, { beneath: true });
+    return this.enter({ ...instance, healthy: false, reserved: true }, { beneath: true });
   }
 
   registerAs(name: string, instance: Instance): Promise<Registration> {

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { canonicalHost } from '../../../core/address.js';
 import { objectKey } from '../../../core/kubernetes/objects.js';
-import { podService, podTag } from '../../../core/kubernetes/pod-labels.js';
-import type { ClusterService } from '../../../core/store/store.js';
+import { podProgram, podService, podTag } from '../../../core/kubernetes/pod-labels.js';
+import type { ClusterEndpoint } from '../../../core/store/store.js';
 import { memoised, parseQuickly } from '../sources/objects.js';
 import type { Objects, ServiceName, SourceObject } from '../sources/objects.js';
 
@@ -35,7 +35,7 @@ const schemas = {
     endpoints: listOf(
       z.object({
         addresses: z.array(z.string()).min(1),
-        conditions: z.object({ ready: z.boolean().nullish() }).nullish(),
+        conditions: z.object({ ready: z.boolean().nullish(), serving: z.boolean().nullish() }).nullish(),
         targetRef: z.object({ kind: z.string().nullish(), name: z.string().nullish() }).nullish(),
       }),
     ),
@@ -54,7 +54,7 @@ export const shapeProblems = (object: SourceObject) =>
 const labelsOf = memoised(({ object }: SourceObject) => labelled.safeParse(object.metadata).data?.labels ?? {});
 
 type Slice = NonNullable<ReturnType<typeof readSlice>>;
-export type PodEndpoint = ClusterService['endpoints'][number] & { labels: Record<string, string> };
+export type PodEndpoint = ClusterEndpoint & { labels: Record<string, string> };
 
 /** What a backend names. With neither `endpoints` nor `external`, it is the mesh service of that name. */
 export interface ServicePort {
@@ -99,11 +99,15 @@ export class Services {
         const podName = targetRef?.kind === 'Pod' ? targetRef.name : undefined;
         const pod = podName ? this.objects.get('Pod', objectKey({ namespace, name: podName })) : undefined;
         const labels = pod ? labelsOf(pod) : {};
-        const ready = conditions?.ready !== false && !(this.knowsPods && podName && !pod);
+        const tagIsKnown = !(this.knowsPods && podName && !pod);
+        const ready = conditions?.ready !== false && tagIsKnown;
         return {
           host: canonicalHost(addresses[0]!),
           ports,
           ready,
+          draining: !ready && tagIsKnown && conditions?.serving === true,
+          pod: pod ? podName! : undefined,
+          program: podProgram(labels),
           tag: podTag(labels),
           service: podService(labels),
           labels,

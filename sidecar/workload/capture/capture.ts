@@ -42,7 +42,9 @@ export class Capture {
       if (!endpoint.hop?.endsWith(`/${self.id}`)) return endpoint;
       // Reached directly, the inbound listener serves the registered port. A call to another goes to the application.
       const via = { host: '127.0.0.1', port: inbound.address.port };
-      return catalog.sidecarAt(endpoint) ? { ...endpoint, via } : { ...endpoint, hop: undefined };
+      return catalog.sidecarAt(endpoint)?.port === endpoint.port
+        ? { ...endpoint, via }
+        : { ...endpoint, hop: undefined };
     };
     this.outbound6 = new Listener({
       limits: outbound.limits,
@@ -100,7 +102,7 @@ export class Capture {
       return;
     }
     const authority = formatAddress(destination);
-    const inMesh = () => catalog.resolve(authority) !== undefined;
+    const inMesh = () => catalog.resolve(authority) !== undefined || catalog.isTrustingGateway(destination);
     if (inMesh()) {
       this.serve(outbound, socket, peer, destination);
       return;
