@@ -3,6 +3,7 @@ import { listItems } from '../core/kubernetes/http-ports.js';
 import { quoted } from '../core/schema/field-problem.js';
 import { didYouMean } from '../core/schema/likely-word.js';
 import { logLevels, messageOf } from '../core/log.js';
+import { parseInstancePath } from '../core/mesh/instance-paths.js';
 import { A_DURATION, DURATION_PATTERN } from '../core/schema/duration.js';
 import { UserError } from '../core/user-error.js';
 
@@ -61,6 +62,10 @@ export const annotations = {
   'http-ports': {
     parse: listOf(String),
     help: 'The ports that carry HTTP or gRPC, by number or name, or `none`. The first is the one that is registered.',
+  },
+  'instance-paths': {
+    parse: listOf(parseInstancePath),
+    help: 'More [paths that ask about this one pod](routing.md#instance-paths), and so never go to another. A prefix ends in `/`.',
   },
   capture: {
     parse: oneOf('iptables', 'none'),

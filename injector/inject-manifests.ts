@@ -89,7 +89,7 @@ export function injectManifests(
       const own = ownerText('metadata', 'namespace') || manifest.namespace || namespace;
       const injection = injectPod(
         read.input as Pod,
-        { namespace: own, name, limitRanges: limitRangesIn(own) },
+        { namespace: own, name, kind, limitRanges: limitRangesIn(own) },
         settings,
       );
       warnings.push(...injection.warnings.map(about));

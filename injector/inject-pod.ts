@@ -16,6 +16,7 @@ import type { LimitRange } from './limit-ranges.js';
 import { ownResources } from './own-resources.js';
 import { PORTS } from './plan.js';
 import type { EarlierInjection, InjectorSettings, Plan } from './plan.js';
+import { podFactFlags } from './pod-facts.js';
 import { podHttpPorts } from './pod-ports.js';
 import type { Container, Pod } from './pod.js';
 import { addPropagation } from './propagation.js';
@@ -33,6 +34,7 @@ export interface Whereabouts {
   namespace: string;
   /** The workload's, for a template. */
   name?: string;
+  kind?: string;
   /** Those of the namespace, as far as they are known. */
   limitRanges?: readonly LimitRange[];
 }
@@ -75,7 +77,20 @@ function planFor(
   const captures = annotations.capture !== 'none';
   const resources = ownResources(pod.spec, annotations, where.limitRanges ?? [], warn);
   const gid = earlier?.proxyGid ?? proxyGid(pod.spec);
-  return { settings, annotations, service, tag, captures, httpPorts, proxyGid: gid, resources, earlier, warn };
+  const factFlags = podFactFlags(pod, annotations, where.kind);
+  return {
+    settings,
+    annotations,
+    service,
+    tag,
+    captures,
+    httpPorts,
+    factFlags,
+    proxyGid: gid,
+    resources,
+    earlier,
+    warn,
+  };
 }
 
 /**

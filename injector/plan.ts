@@ -42,6 +42,8 @@ export interface Plan {
   captures: boolean;
   /** The first is registered. Empty for a pod that only makes calls. */
   httpPorts: number[];
+  /** The sidecar's flags for what callers must know of the pod. */
+  factFlags: string[];
   proxyGid: number;
   /** Of each container that is added. */
   resources: Resources;

@@ -65,6 +65,8 @@ export interface PodSpec {
   resources?: Resources;
   securityContext?: SecurityContext;
   hostNetwork?: boolean;
+  hostname?: string;
+  subdomain?: string;
   os?: { name: string };
   nodeSelector?: Record<string, string>;
   restartPolicy?: string;

@@ -43,7 +43,7 @@ function sidecarArgs(plan: Plan, spec: PodSpec, probes: Probes): string[] {
     'drain-timeout': `${Math.max(graceSeconds(spec) - 1, 1)}s`,
   });
   const switches = [captures && '--capture', annotations['access-log'] === 'true' && '--access-log'];
-  return ['sidecar', ...switches.filter((each) => each !== false), ...flags];
+  return ['sidecar', ...switches.filter((each) => each !== false), ...flags, ...plan.factFlags];
 }
 
 /** Adds its volumes to `spec`. */
@@ -62,6 +62,8 @@ export function sidecarContainer(plan: Plan, spec: PodSpec, probes: Probes): Con
     env: [
       fromField('POD_IP', 'status.podIP'),
       fromField('POD_NAMESPACE', 'metadata.namespace'),
+      fromField('POD_NAME', 'metadata.name'),
+      fromField('NODE_NAME', 'spec.nodeName'),
       // `kubectl debug` strips a copy's labels so that it gets no traffic, and no webhook may ever see that copy.
       fromField('POD_LABEL', `metadata.labels['${SIDECAR_LABEL}']`),
       ...Object.entries(variables).map(([name, value]) => ({ name, value: literal(value) })),

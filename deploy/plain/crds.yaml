@@ -77,6 +77,12 @@ spec:
                       description: Whether an outside client may name its own lane. If not, the lane that it claims is dropped.
                       default: false
                   x-kubernetes-preserve-unknown-fields: true
+                directCalls:
+                  type: string
+                  description: "What a tagged instance does with a request that has no lane, from a caller with no sidecar. Without it, `serve`: someone else's canary Ingress may have meant it. `handOver` passes it to base."
+                  enum:
+                    - serve
+                    - handOver
               x-kubernetes-preserve-unknown-fields: true
             status:
               type: object

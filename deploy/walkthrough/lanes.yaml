@@ -3,6 +3,7 @@ kind: LaneGroup
 metadata: { name: shop }
 spec:
   services: [a, b, c]
+  directCalls: handOver
 ---
 apiVersion: lanemesh.io/v1alpha1
 kind: Lane

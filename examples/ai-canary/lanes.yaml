@@ -4,6 +4,7 @@ metadata:
   name: assistant
 spec:
   services: [chat]
+  directCalls: handOver
 ---
 apiVersion: lanemesh.io/v1alpha1
 kind: Lane

@@ -4,6 +4,7 @@ metadata:
   name: shop
 spec:
   services: [a, b, c]
+  directCalls: handOver
 ---
 apiVersion: lanemesh.io/v1alpha1
 kind: Lane

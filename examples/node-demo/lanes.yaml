@@ -4,6 +4,7 @@ metadata:
   name: node-demo
 spec:
   services: [front, orders, stock]
+  directCalls: handOver
 ---
 apiVersion: lanemesh.io/v1alpha1
 kind: Lane

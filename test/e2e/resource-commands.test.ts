@@ -27,7 +27,7 @@ test("the manual's example is applied, listed and deleted", async () => {
   expect(await run('apply -n team -f -', withService)).toEqual({
     code: 0,
     stdout: 'lanegroup/shop created\nlane/gray created\n',
-    stderr: '<stdin>:18: skipped Service web: not a Lanemesh resource\n',
+    stderr: '<stdin>:19: skipped Service web: not a Lanemesh resource\n',
   });
   expect((await run('get all gray -A')).stdout).toMatch(
     /team +gray +shop +gray +true +base +0 +header canary equals gray; 30%; sticky by cookie uid\n/,

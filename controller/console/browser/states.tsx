@@ -9,7 +9,8 @@ kind: LaneGroup
 metadata:
   name: shop
 spec:
-  services: [a, b, c]`;
+  services: [a, b, c]
+  directCalls: handOver`;
 
 export function Notice({ title, children }: { title: string; children: ComponentChildren }) {
   return (

@@ -4,6 +4,7 @@ metadata:
   name: spring-demo
 spec:
   services: [spring-cloud-a, spring-cloud-b, spring-cloud-c]
+  directCalls: handOver
 ---
 apiVersion: lanemesh.io/v1alpha1
 kind: Lane

@@ -1,0 +1,20 @@
+import { isStateful, podProgram } from '../core/kubernetes/pod-labels.js';
+import { scrapedPaths } from '../core/kubernetes/pod-paths.js';
+import type { Annotations } from './annotations.js';
+import { flagsOf } from './own-container.js';
+import { literal } from './pod.js';
+import type { Pod } from './pod.js';
+
+/** The sidecar's flags for what callers must know of its pod. `kind` is the workload's, for a template. */
+export function podFactFlags({ metadata, spec }: Pod, annotations: Annotations, kind: string | undefined): string[] {
+  const program = podProgram(metadata?.labels);
+  const paths = [...(annotations['instance-paths'] ?? []), ...scrapedPaths(metadata?.annotations)];
+  const flags = flagsOf({
+    pod: '$(POD_NAME)',
+    node: '$(NODE_NAME)',
+    program: program && `${program.component ?? ''}/${program.release ?? ''}`,
+    'instance-paths': paths.map(literal),
+  });
+  // A template lacks the label that a StatefulSet gives each of its pods.
+  return kind === 'StatefulSet' || isStateful(metadata?.labels, spec) ? [...flags, '--stateful'] : flags;
+}
