@@ -13,6 +13,8 @@ async function servingPod() {
   const mesh = new LocalMesh(scope);
   const app = createServer(({ url }, response) => void (url === '/open' || response.end()));
   const pod = await mesh.serve(app, { probes: {}, drainTimeoutMs: 60_000 });
+  // A sidecar stops only after its application.
+  scope.defer(() => void app.close());
   const store = await mesh.store();
   return {
     ...pod,
@@ -49,12 +51,10 @@ test.concurrent('an open request prolongs the hold, but not for ever', async ({ 
   expect(await pod.hold()).toBe('requests are still coming');
   response.end();
   expect((await open).status).toBe(200);
-  pod.app.close();
 });
 
 test.concurrent('asking for the hold takes no pod out of the store', async ({ expect }) => {
   const pod = await servingPod();
   expect(await pod.hold()).toBe('the pod has not left the store');
   expect(await pod.instances()).toHaveLength(1);
-  pod.app.close();
 });
