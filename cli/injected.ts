@@ -7,23 +7,34 @@ import { defineCommand } from './command.js';
 import { optional, text, toggle } from './flags.js';
 import { formatTable } from './resource-tables.js';
 
-const REMOVE_TAGGED =
-  'Delete the workloads that have a tag first: without sidecars, a Service that selects them sends them base traffic.';
-const RESTART = `Restart the workloads to be rid of their sidecars: kubectl -n NAMESPACE rollout restart WORKLOAD
-A bare pod must be made again, and what went through "lanemesh inject" must be applied from its original manifest.`;
+const NONE = 'No pod has a Lanemesh sidecar.';
 
-function report(pods: InjectedPod[], uninstalled: boolean): string {
-  if (pods.length === 0) return 'No pod has a Lanemesh sidecar.';
-  const table = formatTable(
+function table(pods: InjectedPod[]): string {
+  if (pods.length === 0) return NONE;
+  return formatTable(
     pods.map(({ namespace, name, workload, tag }) => ({ namespace, pod: name, workload, tag: tag || BASE })),
   );
-  if (!uninstalled) return table;
-  const advice = pods.some(({ tag }) => tag) ? [REMOVE_TAGGED, RESTART] : [RESTART];
-  return [
-    'These pods still have a Lanemesh sidecar, which no controller keeps up to date:',
-    table,
-    advice.join('\n'),
-  ].join('\n\n');
+}
+
+function mention({ namespace, name, workload, tag }: InjectedPod): string {
+  const details = [workload, tag && `tag ${tag}`].filter(Boolean).join(', ');
+  return details ? `${namespace}/${name} (${details})` : `${namespace}/${name}`;
+}
+
+/** Helm 4 prints a hook's log as one quoted string, so this has no line breaks and no quotes. */
+function uninstallReport(pods: InjectedPod[]): string {
+  if (pods.length === 0) return NONE;
+  const sentences = [
+    `These pods still have a Lanemesh sidecar, which nothing keeps up to date: ${pods.map(mention).join(', ')}.`,
+  ];
+  if (pods.some(({ tag }) => tag)) {
+    sentences.push('First delete the workloads that have a tag, or their Services will send them base traffic.');
+  }
+  sentences.push(
+    'To be rid of a sidecar, run: kubectl -n NAMESPACE rollout restart WORKLOAD.',
+    'Make a bare pod again, and apply the original of any manifest that went through lanemesh inject.',
+  );
+  return sentences.join(' ');
 }
 
 async function injectedPods(kubeconfig: string | undefined): Promise<InjectedPod[]> {
@@ -44,12 +55,11 @@ export const command = defineCommand({
   },
   async run({ kubeconfig, uninstalled }) {
     try {
-      console.log(report(await injectedPods(kubeconfig), uninstalled));
+      const pods = await injectedPods(kubeconfig);
+      console.log(uninstalled ? uninstallReport(pods) : table(pods));
     } catch (error) {
       if (!uninstalled) throw error;
-      console.log(
-        `Cannot tell which pods still have a Lanemesh sidecar: ${messageOf(error)}\nTry "lanemesh injected".`,
-      );
+      console.log(`Cannot tell which pods still have a Lanemesh sidecar: ${messageOf(error)}. Try: lanemesh injected`);
     }
   },
 });

@@ -39,10 +39,12 @@ test('pods with a sidecar are listed from every page, with their workloads and w
   const second = { items: [injected(plain('bare'), true), leaving], metadata: {} };
   const pages = ({ url }, response) => response.end(JSON.stringify(url.includes('continue=next') ? second : first));
 
-  const { stdout } = await run(pages, '--uninstalled');
+  const { stdout } = await run(pages);
   const rows = stdout.match(/^shop .*/gm).map((row) => row.split(/ +/).join(' '));
   expect(rows).toEqual(['shop cart-6d4b-x deployment/cart gray', 'shop bare - base']);
-  expect(stdout).toMatch(/Delete the workloads that have a tag.*rollout restart/s);
+  const report = (await run(pages, '--uninstalled')).stdout;
+  expect(report).toContain(': shop/cart-6d4b-x (deployment/cart, tag gray), shop/bare.');
+  expect(report).toMatch(/^.*delete the workloads that have a tag.*rollout restart.*\n$/);
 });
 
 test('a refusal is an error, but does not fail an uninstall', async () => {
