@@ -7,6 +7,7 @@ export interface Finding {
     | 'store'
     | 'context-lost'
     | 'direct-calls'
+    | 'shared-name'
     | 'tag-without-lane'
     | 'lane-without-instances'
     | 'lane-without-group'

@@ -140,6 +140,12 @@ export class StoreMirror implements StoreListener {
     return [...this.registrations.values()].filter(([first]) => first!.namespace === GATEWAY_NAMESPACE).flat();
   }
 
+  /** For a tagged instance that could be a version of either of two programs: the Kubernetes Services of those. */
+  rivalServices({ namespace, service, host, tag, sidecar }: Instance): [string, string] | undefined {
+    if (tag === '' || !sidecar?.program || this.mesh.isSelectedWithBase(host)) return undefined;
+    return this.mesh.finder.dividedBy(namespace, service);
+  }
+
   /** The services under a name: itself, unless several programs share it. */
   programsUnder(namespace: string, name: string): string[] {
     return this.mesh.programsUnder(namespace, name);

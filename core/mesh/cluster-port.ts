@@ -4,6 +4,8 @@ import type { ClusterEndpoint, ClusterService, Instance } from '../store/store.j
 import { addressKey, appPortOf, isCaptured, registeredBySidecar } from './address-book.js';
 import type { ClusterPort } from './cluster-services.js';
 import type { Registry } from './registry.js';
+import { areApart } from './selections.js';
+import type { Selections } from './selections.js';
 import { RANK } from './service-description.js';
 import type { RankedInstance, ServiceDescription } from './service-description.js';
 
@@ -105,6 +107,7 @@ function nearness({ endpoints, zones }: ClusterService, node: string | undefined
  */
 export function describeClusterPort(
   registry: Registry,
+  selections: Selections,
   clusterPort: Omit<ClusterPort, 'key'>,
   node?: string,
 ): ServiceDescription {
@@ -144,8 +147,11 @@ export function describeClusterPort(
   // A gray Deployment often has labels of its own, which the Service's selector misses.
   const selectedTags = new Set(['', ...selected.map(({ pod, owner }) => owner?.tag ?? pod.tag)]);
   const podPorts = [...new Set(selected.map(({ port }) => port))];
+  const belongsElsewhere = ({ host, sidecar }: Instance) =>
+    sidecar?.program !== undefined &&
+    selected.every(({ pod }) => areApart(selections.of(host), selections.of(pod.host)));
   for (const relative of relatives) {
-    if (selectedTags.has(relative.tag) || !isInReach(relative.sidecar?.node)) continue;
+    if (selectedTags.has(relative.tag) || !isInReach(relative.sidecar?.node) || belongsElsewhere(relative)) continue;
     const reached = podPorts.map((port) => onPort(relative, port)).find(Boolean);
     if (reached) instances.push({ ...reached, rank: rankOf() });
   }

@@ -1,6 +1,7 @@
 import { serviceKey } from '../lanes/tag.js';
 import type { ClusterEndpoint, ClusterService } from '../store/store.js';
 import { addressKey } from './address-book.js';
+import { Selections } from './selections.js';
 
 /** One port of a Kubernetes Service. */
 export interface ClusterPort {
@@ -25,6 +26,7 @@ function append<Value>(index: Map<string, Value[]>, key: string, value: Value): 
 
 /** Finds Kubernetes Services by name and cluster IP, and their pods by address. */
 export class ClusterServices {
+  readonly selections: Selections;
   private readonly services = new Map<string, ClusterService>();
   private readonly byKey = new Map<string, ClusterPort>();
   private readonly byClusterIp = new Map<string, ClusterPort>();
@@ -35,6 +37,7 @@ export class ClusterServices {
   private byName: Map<string, ClusterPort[]> | undefined;
 
   constructor(services: readonly ClusterService[]) {
+    this.selections = new Selections(services);
     // The widest Service that selects a pod comes first, and not one that has only its tag.
     for (const service of services.toSorted((a, b) => b.endpoints.length - a.endpoints.length)) {
       const key = serviceKey(service.namespace, service.name);

@@ -2,8 +2,8 @@
 // several, so this puts together what the mesh view gives routing for each of them.
 import { formatAddress } from '../address.js';
 import type { Instance } from '../store/store.js';
-import { registeredService } from './mesh-view.js';
 import type { MeshView } from './mesh-view.js';
+import { registeredService } from './refs.js';
 import { servingInstances } from './service-description.js';
 
 /** Why routing sends an instance no requests. `unselected` means that the Kubernetes Service does not lead to it. */

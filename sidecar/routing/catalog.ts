@@ -5,8 +5,9 @@ import type { LaneTable } from '../../core/lanes/lane-table.js';
 import type { Resource } from '../../core/lanes/resources.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import type { ClusterPort } from '../../core/mesh/cluster-services.js';
-import { MeshView, registeredService } from '../../core/mesh/mesh-view.js';
-import type { InstanceRef, OwnInstance, ServiceRef } from '../../core/mesh/mesh-view.js';
+import { MeshView } from '../../core/mesh/mesh-view.js';
+import { registeredService } from '../../core/mesh/refs.js';
+import type { InstanceRef, OwnInstance, ServiceRef } from '../../core/mesh/refs.js';
 import { servingInstances } from '../../core/mesh/service-description.js';
 import type { RankedInstance, ServiceDescription } from '../../core/mesh/service-description.js';
 import { GATEWAY_NAMESPACE } from '../../core/store/gateways.js';
@@ -104,7 +105,7 @@ export class Catalog implements StoreListener {
 
   /** The instances that may stand in for a sidecar's own, whose application is called at `address`. */
   peersOf(own: OwnInstance, address: Address): ServiceUpstream {
-    return this.upstreamFor(this.mesh.peersOf(own, address));
+    return this.upstreamFor(this.mesh.finder.peersOf(own, address));
   }
 
   /** The services under a name: itself, unless several programs share it. */
@@ -123,7 +124,7 @@ export class Catalog implements StoreListener {
     if (cached) return cached;
     const address = parseAddress(authority, 80);
     if (!address) return undefined;
-    const ref = this.mesh.find(address, this.namespace, this.lanes);
+    const ref = this.mesh.finder.find(address, this.namespace, this.lanes);
     if (!ref) return undefined;
     const upstream = 'instance' in ref ? this.instanceUpstream(ref) : this.upstreamFor(ref);
     const expires = 'instance' in ref && ref.takesCalls === 'gone';

@@ -1,6 +1,6 @@
 import type { ServiceLanes } from '../../core/lanes/lane-table.js';
 import { isInstancePath } from '../../core/mesh/instance-paths.js';
-import type { InstanceRef } from '../../core/mesh/mesh-view.js';
+import type { InstanceRef } from '../../core/mesh/refs.js';
 import { Failure } from '../proxy/failure.js';
 import type { Balancer } from './balancer.js';
 import type { Endpoint } from './endpoint.js';

@@ -97,6 +97,38 @@ describe.each([
   });
 });
 
+describe('programs that differ only by a label of their own', () => {
+  const labels = (role) => ({ app: 'site', role });
+  const world = useCluster(async (cluster, own) => {
+    own.api = await cluster.pod('api', labels('api'));
+    own.web = await cluster.pod('web', labels('web'));
+    own.webGray = await cluster.pod('web-gray', { ...labels('web'), ...GRAY });
+    own.apiService = cluster.service('api', labels('api'));
+    cluster.service('web', labels('web'));
+    await cluster.publish(...grayLane('shop', ['site']));
+  });
+
+  test('are told apart by their Services', async () => {
+    expect(await world.answers(world.apiService.address, IN_GRAY)).toEqual({ api: 20 });
+    expect(await world.answers(world.api.address, IN_GRAY)).toEqual({ api: 20 });
+    expect(await world.direct(world.api, IN_GRAY)).toEqual({ api: 20 });
+    expect(await world.answers(world.web.address, IN_GRAY)).toEqual({ 'web-gray': 20 });
+    expect(await world.answers(world.webGray.address)).toEqual({ web: 20 });
+    expect(await world.findings()).toEqual([]);
+  });
+
+  test('are reported when a tagged pod is behind neither', async () => {
+    await world.cluster.pod('stray', { ...labels('new'), ...GRAY });
+    const problem = expect.stringContaining('lead to different pods that are all named site');
+    expect(await world.findings()).toMatchObject([{ check: 'shared-name', problem }]);
+  });
+
+  test('do not answer for each other when one fails', async () => {
+    world.api.die();
+    expect(await world.answers(world.api.address)).toEqual({ unreachable: 20 });
+  });
+});
+
 describe('a call to one instance', () => {
   const world = useCluster(async (cluster, own) => {
     const probes = {

@@ -80,6 +80,23 @@ function directCalls(mirror: StoreMirror, proxies: readonly ScrapedProxy[]): Fin
   });
 }
 
+function sharedNames(mirror: StoreMirror): Finding[] {
+  const findings = mirror.registered.flatMap((instance): Finding | [] => {
+    const rivals = mirror.rivalServices(instance);
+    if (!rivals) return [];
+    const { namespace, service, tag } = instance;
+    return {
+      check: 'shared-name',
+      namespace,
+      problem:
+        `the Services ${rivals.join(' and ')} lead to different pods that are all named ${service}, ` +
+        `and neither selects its ${tag} pods, so those get the ${tag} calls of both`,
+      remedy: "Name each program with the label lanemesh.io/service, or give the tagged pods their base's labels.",
+    };
+  });
+  return [...new Map(findings.map((finding) => [`${finding.namespace} ${finding.problem}`, finding])).values()];
+}
+
 function lanesWithoutInstances(mirror: StoreMirror): Finding[] {
   return mirror.lanes.flatMap((lane): Finding | [] => {
     const { namespace, name } = lane.metadata;
@@ -198,6 +215,7 @@ export function diagnose(mirror: StoreMirror, proxies: readonly ScrapedProxy[], 
   return [
     ...droppedLanes(proxies),
     ...directCalls(mirror, proxies),
+    ...sharedNames(mirror),
     ...servicesWithoutBase(mirror),
     ...lanesWithoutInstances(mirror),
     ...tagsWithoutLane(mirror),
