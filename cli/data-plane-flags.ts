@@ -25,6 +25,13 @@ export function dataPlaneFlags(defaults: { admin: string; idleTimeout: string })
     'idle-timeout': required(duration, 'how long a client may keep a connection waiting', {
       default: defaults.idleTimeout,
     }),
+    'lane-spread': optional(
+      duration,
+      'how far apart proxies may hear of a change of lanes; without it, 1.5s with Nacos and 250ms with a folder',
+    ),
+    'lane-drain': required(duration, 'how long a lane that has gone off still serves the requests in it', {
+      default: '3s',
+    }),
     'drain-delay': required(duration, 'how long to keep accepting requests after SIGTERM', { default: '2s' }),
     'drain-timeout': required(duration, 'the longest that stopping may take', { default: '25s' }),
   };
@@ -52,6 +59,7 @@ export async function dataPlaneOptions(
       headerTimeoutMs: flags['header-timeout'],
       idleTimeoutMs: flags['idle-timeout'],
     },
+    laneDelays: { spreadMs: flags['lane-spread'] ?? store.spreadMs, drainMs: flags['lane-drain'] },
     drainDelayMs: flags['drain-delay'],
     drainTimeoutMs: flags['drain-timeout'],
   };

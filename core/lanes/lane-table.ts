@@ -11,14 +11,44 @@ export interface ServiceLanes {
   handsOver: boolean;
   /** Enabled lanes of every group that lists the service. Where lanes share a tag, the highest priority stands. */
   byTag: ReadonlyMap<string, LaneRule>;
+  /** Tags that are coming on or going off. An entry that would name one outright leaves its request in base. */
+  withheld: ReadonlySet<string>;
   /** Decides for requests that come through the gateway. */
   gateway: Entry;
   /** Decides for requests that come straight to the service's sidecar. Undefined unless a group makes it an entry. */
   sidecar: Entry | undefined;
 }
 
+/** What routing asks about lanes. */
+export interface Lanes {
+  /** The tags of all lanes, disabled ones too: the bound on lane labels in metrics. */
+  readonly tags: ReadonlySet<string>;
+  /** Whether any group lets a client name its own lane. */
+  readonly trustsClaims: boolean;
+  /** Whether any group lists the service with this key. */
+  lists(key: string): boolean;
+  /** `names` are all the names that one service goes by, such as its Kubernetes Service's and its pods'. */
+  forService(namespace: string, names: readonly string[]): ServiceLanes;
+}
+
+/** Where one group has one tag on. To an inner hop, the group's lanes with that tag are one lane. */
+export interface Reach {
+  id: string;
+  namespace: string;
+  group: string;
+  tag: string;
+  /** The one of the highest priority. */
+  rule: LaneRule;
+  /** Service keys. */
+  services: ReadonlySet<string>;
+  entryKeys: ReadonlySet<string>;
+}
+
+const NO_TAGS: ReadonlySet<string> = new Set();
+
 interface Group {
   index: number;
+  services: Set<string>;
   entry: LaneGroup['spec']['entry'];
   entryKeys: Set<string>;
   handsOver: boolean;
@@ -41,18 +71,46 @@ function byTag(groups: Group[]): Map<string, LaneRule> {
   );
 }
 
+function reachId({ lane, tag }: LaneRule): string {
+  return `${lane.metadata.namespace}/${lane.spec.group}/${tag}`;
+}
+
+function reachesOf(group: Group): Reach[] {
+  const { services, entryKeys } = group;
+  return [...byTag([group])].map(([tag, rule]) => {
+    const { metadata, spec } = rule.lane;
+    return { id: reachId(rule), namespace: metadata.namespace, group: spec.group, tag, rule, services, entryKeys };
+  });
+}
+
+function enteredAt(keys: readonly string[], groups: Group[]): Group[] {
+  return groups.filter((group) => keys.some((key) => group.entryKeys.has(key)));
+}
+
+function serviceLanes(groups: Group[], entered: Group[]): ServiceLanes {
+  const trusted = byTag(groups.filter((group) => group.entry.trustIncoming));
+  return {
+    listed: groups.length > 0,
+    handsOver: groups.some((group) => group.handsOver),
+    byTag: byTag(groups),
+    withheld: NO_TAGS,
+    gateway: new Entry(rulesOf(groups.filter((group) => group.entry.gateway)), trusted),
+    sidecar: entered.length > 0 ? new Entry(rulesOf(entered), trusted) : undefined,
+  };
+}
+
 /** Every enabled lane, compiled. A table never changes: new resources make a new table. */
-export class LaneTable {
-  static readonly empty = new LaneTable(new Map(), new Set(), false);
+export class LaneTable implements Lanes {
+  static readonly empty = new LaneTable(new Map(), new Map(), new Set(), false);
 
   /** Services in the same groups share one answer, so a thousand services do not hold a thousand copies. */
   private readonly answers = new Map<string, ServiceLanes>();
 
   private constructor(
     private readonly groupsByService: Map<string, Group[]>,
-    /** The tags of all lanes, disabled ones too: the bound on lane labels in metrics. */
+    /** By id. */
+    readonly reaches: ReadonlyMap<string, Reach>,
     readonly tags: ReadonlySet<string>,
-    /** Whether any group lets a client name its own lane. */
     readonly trustsClaims: boolean,
   ) {}
 
@@ -68,8 +126,10 @@ export class LaneTable {
     const addGroup = ({ metadata: { namespace, name }, spec: { services, entry, directCalls } }: LaneGroup) => {
       const keyOf = (service: string) => serviceKey(namespace, service);
       const entryKeys = new Set(entry.services.map(keyOf));
-      const group: Group = { index: groups.size, entry, entryKeys, handsOver: directCalls === 'handOver', rules: [] };
-      for (const key of new Set([...services.map(keyOf), ...group.entryKeys])) {
+      const keys = new Set([...services.map(keyOf), ...entryKeys]);
+      const handsOver = directCalls === 'handOver';
+      const group: Group = { index: groups.size, services: keys, entry, entryKeys, handsOver, rules: [] };
+      for (const key of keys) {
         groupsByService.set(key, [...(groupsByService.get(key) ?? []), group]);
       }
       groups.set(`${namespace}/${name}`, group);
@@ -91,33 +151,37 @@ export class LaneTable {
       }
     }
     const trustsClaims = [...groups.values()].some(({ entry }) => entry.trustIncoming);
-    return new LaneTable(groupsByService, tags, trustsClaims);
+    const reaches = new Map([...groups.values()].flatMap(reachesOf).map((reach) => [reach.id, reach]));
+    return new LaneTable(groupsByService, reaches, tags, trustsClaims);
   }
 
-  /** Whether any group lists the service with this key. */
   lists(key: string): boolean {
     return this.groupsByService.has(key);
   }
 
-  /** `names` are all the names that one service goes by, such as its Kubernetes Service's and its pods'. */
   forService(namespace: string, names: readonly string[]): ServiceLanes {
     const keys = names.map((name) => serviceKey(namespace, name));
-    const groups = [...new Set(keys.flatMap((key) => this.groupsByService.get(key) ?? []))];
-    const entered = groups.filter((group) => keys.some((key) => group.entryKeys.has(key)));
+    const groups = this.groupsAt(keys);
+    const entered = enteredAt(keys, groups);
     const signature = [groups, entered].map((list) => list.map((group) => group.index).join()).join('|');
 
     let answer = this.answers.get(signature);
     if (!answer) {
-      const trusted = byTag(groups.filter((group) => group.entry.trustIncoming));
-      answer = {
-        listed: groups.length > 0,
-        handsOver: groups.some((group) => group.handsOver),
-        byTag: byTag(groups),
-        gateway: new Entry(rulesOf(groups.filter((group) => group.entry.gateway)), trusted),
-        sidecar: entered.length > 0 ? new Entry(rulesOf(entered), trusted) : undefined,
-      };
+      answer = serviceLanes(groups, entered);
       this.answers.set(signature, answer);
     }
     return answer;
+  }
+
+  /** Like `forService`, for the service with these keys, but with only the lanes whose reach's id is accepted. */
+  select(keys: readonly string[], accepts: (id: string) => boolean): ServiceLanes {
+    const groups = this.groupsAt(keys).map((group) => {
+      return { ...group, rules: group.rules.filter((rule) => accepts(reachId(rule))) };
+    });
+    return serviceLanes(groups, enteredAt(keys, groups));
+  }
+
+  private groupsAt(keys: readonly string[]): Group[] {
+    return [...new Set(keys.flatMap((key) => this.groupsByService.get(key) ?? []))];
   }
 }

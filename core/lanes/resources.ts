@@ -106,7 +106,10 @@ export const laneSchema = resource(
         .refine((tag) => tag !== BASE, `"${BASE}" is reserved for untagged instances`)
         .optional()
         .describe("The tag of the instances that serve the lane. Without it, the lane's name. `base` is reserved."),
-      enabled: z.boolean().default(true).describe('A disabled lane takes no requests, and those in it go to base.'),
+      enabled: z
+        .boolean()
+        .default(true)
+        .describe('A disabled lane takes no requests. Those in it have a few seconds to finish, and then go to base.'),
       fallback: z
         .enum(['base', 'none'])
         .default('base')

@@ -1,6 +1,6 @@
 import { canonicalHost } from '../address.js';
 import type { Address } from '../address.js';
-import type { LaneTable } from '../lanes/lane-table.js';
+import type { Lanes } from '../lanes/lane-table.js';
 import { serviceKey } from '../lanes/tag.js';
 import type { Instance } from '../store/store.js';
 import { addressKey, appPortOf, isCaptured } from './address-book.js';
@@ -23,7 +23,7 @@ export class Finder {
    * What a caller in `namespace` means by a name or an address. A name that a group in `lanes` lists is in the mesh even
    * before it has an instance. An instance that is `gone` is forgotten in time, so do not cache that answer.
    */
-  find({ host: given, port }: Address, namespace: string, lanes: LaneTable): ServiceRef | InstanceRef | undefined {
+  find({ host: given, port }: Address, namespace: string, lanes: Lanes): ServiceRef | InstanceRef | undefined {
     const host = canonicalHost(given);
     const local = this.serviceNamed(namespace, host, port, lanes);
     if (local) return local;
@@ -55,7 +55,7 @@ export class Finder {
     return this.cluster.selections.divide(guessed.map(({ host }) => host));
   }
 
-  private serviceNamed(namespace: string, name: string, port: number, lanes: LaneTable): ServiceRef | undefined {
+  private serviceNamed(namespace: string, name: string, port: number, lanes: Lanes): ServiceRef | undefined {
     const key = serviceKey(namespace, name);
     const clusterPort = this.cluster.named(key, port);
     if (clusterPort) return clusterPort;

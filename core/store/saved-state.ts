@@ -205,6 +205,7 @@ export function withSavedState(store: Store, file: string): Store {
       return store.connected;
     },
     settleMs: store.settleMs,
+    spreadMs: store.spreadMs,
     watch(listener) {
       const watch = new SavedWatch(store, file, listener);
       watches.push(watch);

@@ -134,6 +134,9 @@ export interface Store {
   /** For a back end that forgets instances when it restarts: how long they may take to register again. */
   readonly settleMs?: number;
 
+  /** How far apart two watchers may hear of one change of a document. */
+  readonly spreadMs: number;
+
   /**
    * Reports everything in the store, then every change, until `close`. Resolves once all of it has been
    * delivered once, however long that takes. While the store is away it reports nothing, so the listener keeps what it

@@ -185,7 +185,7 @@ spec:
                   x-kubernetes-preserve-unknown-fields: true
                 enabled:
                   type: boolean
-                  description: A disabled lane takes no requests, and those in it go to base.
+                  description: A disabled lane takes no requests. Those in it have a few seconds to finish, and then go to base.
                   default: true
                 fallback:
                   type: string

@@ -1,5 +1,6 @@
 import { formatAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
+import type { Hold, LaneDelays } from '../../core/lanes/lane-changes.js';
 import { explainListenError } from '../../core/listen-error.js';
 import { log } from '../../core/log.js';
 import type { Store } from '../../core/store/store.js';
@@ -28,6 +29,8 @@ export interface DataPlaneOptions {
   accessLog: boolean;
   limits: Partial<Limits>;
   plugins?: PluginOptions;
+  /** Without them, every change of lanes takes effect at once. */
+  laneDelays?: LaneDelays;
   /** How long listeners stay open after the signal to stop, for callers that have not heard yet. */
   drainDelayMs: number;
   /** The longest that stopping may take. */
@@ -35,6 +38,15 @@ export interface DataPlaneOptions {
 }
 
 const SLOW_STORE_MS = 3000;
+
+function changingByGroup(holds: readonly Hold[]): [string[], number][] {
+  const samples = new Map<string, [string[], number]>();
+  for (const { namespace, group } of new Map(holds.map(({ reach }) => [reach.id, reach])).values()) {
+    const key = `${namespace}/${group}`;
+    samples.set(key, [[namespace, group], (samples.get(key)?.[1] ?? 0) + 1]);
+  }
+  return [...samples.values()];
+}
 
 /** What a sidecar and a gateway have in common: the catalog, plugins, telemetry and the admin port. */
 export class DataPlane {
@@ -66,6 +78,9 @@ export class DataPlane {
     metrics.gauge('lanemesh_config_revision', 'A hash of the lanes and plugins in force.', [], () => [
       [[], catalog.configuration.live.revision],
     ]);
+    metrics.gauge('lanemesh_lanes_changing', 'Lanes that are coming on or going off.', ['namespace', 'group'], () =>
+      changingByGroup(catalog.configuration.changing.holds),
+    );
     metrics.gauge('lanemesh_store_unreadable_documents', "The store's documents that cannot be read.", [], () => [
       [[], this.documents.unreadableCount],
     ]);
@@ -107,7 +122,7 @@ export class DataPlane {
     listeners: Record<string, [Listener, Address]>,
     first?: { name: string; start(): Promise<void> },
   ): Promise<void> {
-    const { store, admin, accessLog } = this.options;
+    const { store, admin, accessLog, laneDelays } = this.options;
     const bound: Record<string, string> = {};
     const listen = async (name: string, listener: Listener, address: Address) => {
       bound[name] = formatAddress(await listener.listen(address).catch(explainListenError(`--${name}`, address)));
@@ -130,6 +145,7 @@ export class DataPlane {
     }
     await this.documents.enoughToRoute();
     await this.catalog.compiled;
+    if (laneDelays) this.catalog.paceChanges(laneDelays);
 
     const entries = Object.entries(listeners);
     for (const [name, [listener, address]] of entries) await listen(name, listener, address);

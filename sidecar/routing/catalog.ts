@@ -1,7 +1,8 @@
 import { parseAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
 import { BoundedMap } from '../../core/bounded-map.js';
-import type { LaneTable } from '../../core/lanes/lane-table.js';
+import type { LaneDelays } from '../../core/lanes/lane-changes.js';
+import type { Lanes } from '../../core/lanes/lane-table.js';
 import type { Resource } from '../../core/lanes/resources.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import type { ClusterPort } from '../../core/mesh/cluster-services.js';
@@ -10,6 +11,7 @@ import { registeredService } from '../../core/mesh/refs.js';
 import type { InstanceRef, OwnInstance, ServiceRef } from '../../core/mesh/refs.js';
 import { servingInstances } from '../../core/mesh/service-description.js';
 import type { RankedInstance, ServiceDescription } from '../../core/mesh/service-description.js';
+import { serviceInstances } from '../../core/mesh/service-instances.js';
 import { GATEWAY_NAMESPACE } from '../../core/store/gateways.js';
 import type { ClusterService, DocumentName, Documents, Instance, StoreListener } from '../../core/store/store.js';
 import { Configuration } from './configuration.js';
@@ -60,7 +62,7 @@ export class Catalog implements StoreListener {
     });
   }
 
-  get lanes(): LaneTable {
+  get lanes(): Lanes {
     return this.configuration.live.lanes;
   }
 
@@ -71,6 +73,15 @@ export class Catalog implements StoreListener {
   /** Resolves when the resources that were last delivered are in force. */
   get compiled(): Promise<void> {
     return this.configuration.settled();
+  }
+
+  /** For a proxy that is about to take traffic: from now on, lanes come on and go off in steps. */
+  paceChanges(delays: LaneDelays): void {
+    this.configuration.paceChanges(delays, (key, tag) => {
+      const split = key.indexOf('/');
+      const { instances } = serviceInstances(this.mesh, key.slice(0, split), key.slice(split + 1));
+      return instances.some((instance) => instance.tag === tag);
+    });
   }
 
   instances(namespace: string, service: string, instances: Instance[]): void {

@@ -1,19 +1,32 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ChangingLanes } from '../../core/lanes/changing-lanes.js';
+import { LaneChanges, NO_DELAYS } from '../../core/lanes/lane-changes.js';
+import type { HasTagged, LaneDelays } from '../../core/lanes/lane-changes.js';
 import { LaneTable } from '../../core/lanes/lane-table.js';
-import { resourceKey } from '../../core/lanes/resource-key.js';
+import type { Lanes } from '../../core/lanes/lane-table.js';
 import type { Lane, Resource } from '../../core/lanes/resources.js';
 import { resourcesInForce, revisionOf } from '../../core/lanes/rollout-state.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import { log } from '../../core/log.js';
+import { LONGEST_TIMER_MS } from '../../core/schema/duration.js';
 import { PluginRevisions } from './plugin-revisions.js';
 
 /** The resources that a proxy acts on at one moment. It never changes: new resources make a new snapshot. */
 export interface Snapshot {
   /** With each rollout's state laid over its lane. The Plugins among them are the ones that run. */
   resources: readonly Resource[];
-  lanes: LaneTable;
+  /** They lag behind `resources` while a lane comes on or goes off. */
+  lanes: Lanes;
   revision: number;
 }
+
+interface Compiled {
+  resources: readonly Resource[];
+  table: LaneTable;
+  revision: number;
+}
+
+const NOTHING: Compiled = { resources: [], table: LaneTable.empty, revision: revisionOf([]) };
 
 /** Builds the plugins of a snapshot, which takes time, before that snapshot goes live. */
 export interface PluginBuilder {
@@ -34,16 +47,22 @@ export interface PluginBuild {
 const RETRY_BUILD_MS = 5000;
 
 /**
- * Turns the store's resources and rollouts into snapshots. Lanes and plugins go live together, so new lanes wait while
- * plugins are built. A lane that is rolled back, disabled or deleted does not wait: it goes off at once.
+ * Turns the store's resources and rollouts into snapshots. Lanes and plugins go live together, so entries wait with
+ * new lanes while plugins are built. A lane that goes off does not wait for that, and neither do inner hops.
  */
 export class Configuration {
-  live: Snapshot = { resources: [], lanes: LaneTable.empty, revision: revisionOf([]) };
+  live: Snapshot = { resources: [], lanes: NOTHING.table, revision: NOTHING.revision };
   /** The latest resources that the store has delivered. They are ahead of `live` while plugins are built. */
   wanted: readonly Resource[] = [];
   plugins: PluginBuilder | undefined;
   readonly pluginRevisions = new PluginRevisions();
 
+  /** `wanted`, once it has been compiled. */
+  private heard = NOTHING;
+  /** The last resources whose plugins have been built. */
+  private built = NOTHING;
+  private changes = new LaneChanges(NO_DELAYS, () => false);
+  private holdTimer: NodeJS.Timeout | undefined;
   private written: readonly Resource[] = [];
   /** Undefined while they have never been read. */
   private rollouts: readonly RolloutState[] | undefined = [];
@@ -56,6 +75,16 @@ export class Configuration {
   /** `listener` runs in the same turn in which a snapshot goes live. */
   onChange(listener: () => void): void {
     this.listeners.push(listener);
+  }
+
+  /** From now on, lanes come on and go off in steps. Those that the proxy has read so far are taken to be settled. */
+  paceChanges(delays: LaneDelays, hasTagged: HasTagged): void {
+    this.changes = new LaneChanges(delays, hasTagged);
+  }
+
+  /** The lanes that are coming on or going off, and for how long others may still send requests in one that went off. */
+  get changing(): Pick<LaneChanges, 'holds' | 'delays'> {
+    return this.changes;
   }
 
   setResources(resources: readonly Resource[]): void {
@@ -94,17 +123,15 @@ export class Configuration {
     const { written, rollouts } = this;
     this.wanted = rollouts ? resourcesInForce(written, rollouts) : disabling(written, ({ spec }) => !!spec.rollout);
     void this.enqueue(async () => {
-      const { wanted, plugins } = this;
-      if (!plugins || plugins.runs(wanted)) {
-        await this.goLive(wanted);
-        return;
-      }
-      this.startBuilding();
-      await this.goLive(withLanesStopped(this.live.resources, wanted));
+      await this.hear();
+      const { heard, plugins } = this;
+      if (!plugins || plugins.runs(heard.resources)) this.built = heard;
+      else this.startBuilding();
+      this.goLive();
     });
   }
 
-  private enqueue(step: () => Promise<void>): Promise<void> {
+  private enqueue(step: () => Promise<void> | void): Promise<void> {
     this.queue = this.queue.then(step).catch((error: unknown) => {
       log.error('cannot apply the resources in the store', { error });
     });
@@ -120,7 +147,7 @@ export class Configuration {
     do {
       this.buildAgain = false;
       try {
-        const build = await plugins.build(this.wanted);
+        const build = await plugins.build(this.heard.resources);
         await this.enqueue(() => this.finishBuild(build));
         if (!plugins.runs(this.wanted)) this.buildAgain = true;
       } catch (error) {
@@ -133,8 +160,10 @@ export class Configuration {
   }
 
   private async finishBuild(build: PluginBuild): Promise<void> {
-    if (build.fits(this.wanted)) {
-      await this.goLive(this.wanted, build);
+    await this.hear();
+    if (build.fits(this.heard.resources)) {
+      this.built = this.heard;
+      this.goLive(build);
       return;
     }
     build.discard();
@@ -142,19 +171,35 @@ export class Configuration {
     this.buildAgain = true;
   }
 
-  private async goLive(resources: readonly Resource[], build?: PluginBuild): Promise<void> {
-    let { lanes, revision } = this.live;
+  private async hear(): Promise<void> {
+    const resources = this.wanted;
     // Most news of a rollout is its progress, which changes no route.
-    if (JSON.stringify(resources) !== JSON.stringify(this.live.resources)) {
-      revision = revisionOf(resources);
-      lanes = await LaneTable.compile(resources, (resource, error) => {
-        log.error('ignoring a resource in the store', { resource: resource.metadata, error });
-      });
+    if (JSON.stringify(resources) === JSON.stringify(this.heard.resources)) {
+      this.heard = { ...this.heard, resources };
+      return;
     }
+    const table = await LaneTable.compile(resources, (resource, error) => {
+      log.error('ignoring a resource in the store', { resource: resource.metadata, error });
+    });
+    this.changes.hear(this.heard.table.reaches, table.reaches, performance.now());
+    this.heard = { resources, table, revision: revisionOf(resources) };
+  }
+
+  private goLive(build?: PluginBuild): void {
+    const { heard, changes } = this;
+    const { resources, table, revision } = this.built;
+    changes.expire(performance.now());
+    const isSettled = changes.holds.length === 0 && table === heard.table;
+    const lanes = isSettled ? table : new ChangingLanes(heard.table, table, changes.holds);
     if (revision !== this.live.revision) this.pluginRevisions.goLive(resources);
     this.live = { resources, lanes, revision };
     build?.commit();
     for (const listener of this.listeners) listener();
+
+    clearTimeout(this.holdTimer);
+    if (changes.holds.length === 0) return;
+    const waitMs = Math.min(Math.ceil(changes.nextExpiry - performance.now()), LONGEST_TIMER_MS);
+    this.holdTimer = setTimeout(() => void this.enqueue(() => this.goLive()), Math.max(waitMs, 1)).unref();
   }
 }
 
@@ -180,11 +225,4 @@ function disabling(resources: readonly Resource[], isOff: (lane: Lane) => boolea
     if (resource.kind !== 'Lane' || !isOff(resource)) return resource;
     return { ...resource, spec: { ...resource.spec, enabled: false } };
   });
-}
-
-/** `live`, with every lane off that `wanted` does not have on. */
-function withLanesStopped(live: readonly Resource[], wanted: readonly Resource[]): Resource[] {
-  const enabled = wanted.filter((resource) => resource.kind === 'Lane' && resource.spec.enabled);
-  const stillOn = new Set(enabled.map(resourceKey));
-  return disabling(live, (lane) => !stillOn.has(resourceKey(lane)));
 }

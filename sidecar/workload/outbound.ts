@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { formatAddress, parseAddress } from '../../core/address.js';
 import type { Address } from '../../core/address.js';
+import type { ServiceLanes } from '../../core/lanes/lane-table.js';
 import type { Exchange, ExchangeHandler, Peer } from '../proxy/exchange.js';
 import { fail, Failure } from '../proxy/failure.js';
 import { Headers } from '../proxy/headers.js';
@@ -36,12 +37,14 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
   const gatewayNames = new GatewayNames(catalog);
 
   /** In order: the call's own carriers, the request that caused it, this instance's tag. */
-  const laneOf = (headers: Headers): string => {
+  const laneOf = (headers: Headers, lanes: ServiceLanes): string => {
     const claimed = claimedLane(headers);
     if (claimed !== undefined) return claimed;
     const remembered = memory.laneOf(requestIds(headers));
     if (remembered === undefined && self.tag === '' && memory.openInLanes > 0) onContextLost();
-    return remembered || self.tag;
+    if (remembered || self.tag === '') return remembered ?? '';
+    // With no request in a lane to have caused it, the call enters the lane here, and waits as at any other entry.
+    return memory.openInLanes === 0 && lanes.withheld.has(self.tag) ? '' : self.tag;
   };
 
   const leaveMesh = (flow: Flow, authority: string) => {
@@ -108,7 +111,7 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
     }
     flow.namespace = upstream.namespace;
     flow.service = upstream.service;
-    flow.lane = laneOf(headers);
+    flow.lane = laneOf(headers, upstream.lanes);
     headers.delete(HOP_HEADER);
     observe(flow);
     stampLane(headers, flow.lane);

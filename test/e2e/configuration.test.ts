@@ -127,6 +127,15 @@ describe('a Lane and the masking Plugin that comes with it', () => {
       expect(await call()).toContain('It is ****');
     });
 
+    test('a request in a lane that has changed its tag is still masked after the Plugin has followed', async () => {
+      await Promise.all([mesh, late].map((each) => each.apply(group, ...together)));
+      await expect.poll(call).toContain('It is ****');
+      const [, { spec }] = together;
+      const retargeted = plugin('masking', { ...spec, targets: { services: ['s'], lanes: ['blue'] } });
+      await late.apply(grayLane({ tag: 'blue' }), retargeted);
+      expect(await call()).toContain('It is ****');
+    });
+
     test('a sidecar that never hears serves the request in the end', async () => {
       await mesh.apply(group, ...together);
       expect(await call()).toContain('hunter2');

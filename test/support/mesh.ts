@@ -3,10 +3,12 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { reservePort } from '../../cli/demo/reserve-port.js';
 import { eventually } from './eventually.js';
-import { send } from './http.js';
+import { metricSum, send } from './http.js';
 import { root, runProcess } from './processes.js';
 
 const ANY_PORT = '127.0.0.1:0';
+/** Most tests change lanes while no request is on its way, and need not wait for them to come on in steps. */
+const NO_LANE_DELAYS = { LANEMESH_LANE_SPREAD: '0s', LANEMESH_LANE_DRAIN: '0s' };
 const portOf = (address) => Number(address?.split(':').at(-1));
 
 const resource = (kind, name, spec) => ({ apiVersion: 'lanemesh.io/v1alpha1', kind, metadata: { name }, spec });
@@ -40,7 +42,8 @@ export class Mesh {
     this.store = store;
   }
 
-  async #proxy(args, env) {
+  async #proxy(args, given) {
+    const env = { ...(this.store.startsWith('dir:') && NO_LANE_DELAYS), ...given };
     const common = ['--admin', ANY_PORT, '--store', this.store, '--drain-delay', '1s'];
     const handle = this.scope.start(process.execPath, [this.bin, args[0], ...common, ...args.slice(1)], { env });
     const bound = JSON.parse((await handle.printed(/^.*"message":"listening".*$/m))[0]);
@@ -107,6 +110,7 @@ export class Mesh {
           known.find((it) => it.kind === one.kind && it.metadata.name === one.metadata.name),
         );
         expect(found).toMatchObject(applied);
+        expect(metricSum(await proxy.metrics(), 'lanemesh_lanes_changing')).toBe(0);
       });
     }
   }

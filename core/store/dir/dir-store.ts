@@ -13,6 +13,7 @@ import { withLock } from './lock.js';
 /** A store in a folder, for processes on one machine: one file a document, and one file an instance. */
 class DirStore implements Store {
   connected = true;
+  readonly spreadMs = 250;
   private readonly files: InstanceFiles;
   private readonly cleanups = new Set<() => Promise<void> | void>();
 

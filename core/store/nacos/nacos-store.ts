@@ -22,6 +22,7 @@ const ANNOUNCE_MS = 5000;
 /** Instances in Nacos's naming service, and documents in its config service. */
 class NacosStore implements Store {
   readonly settleMs: number;
+  readonly spreadMs = 1500;
   private readonly link: Link;
   private readonly registrations: Registrations;
   private readonly entered = new Set<string>();

@@ -1,7 +1,5 @@
-import { BASE } from '../../../core/lanes/tag.js';
-import { stampLane } from '../../routing/carriers.js';
 import type { Stage } from '../../routing/flow.js';
-import { enterLane } from '../../routing/lane-entry.js';
+import { enterLane, pinLane } from '../../routing/lane-entry.js';
 import type { ServiceUpstream } from '../../routing/service-upstream.js';
 
 export interface LaneOptions {
@@ -19,12 +17,8 @@ export function chooseLane({ backend, lane }: LaneOptions): Stage {
     flow.service = upstream.service;
     flow.backend = backend.id;
     const pinned = upstream.baseTag || flow.lane || lane;
-    if (pinned) {
-      flow.lane = pinned === BASE ? '' : pinned;
-      stampLane(flow.exchange.request.headers, flow.lane);
-    } else {
-      enterLane(flow, upstream.lanes.gateway);
-    }
+    if (pinned) pinLane(flow, pinned, upstream);
+    else enterLane(flow, upstream.lanes.gateway);
     next(flow);
   };
 }

@@ -35,6 +35,11 @@ export interface Place {
   secret?: SecretLookup;
 }
 
+interface Outgoing {
+  plugin: Plugin;
+  until: number;
+}
+
 /** Mounted Secrets and the settings change without notice, and what kept a plugin from starting may pass. */
 const RECHECK_MS = 5000;
 
@@ -47,8 +52,8 @@ export class PluginLoader implements PluginBuilder {
   private host: PluginHost | undefined;
   /** The store's Plugins that the table was built from. */
   private stored: readonly Plugin[] = [];
-  /** Plugins that were deleted along with their lanes, and when each stops. */
-  private outgoing: { plugin: Plugin; until: number }[] = [];
+  /** Plugins as they were for lanes that have gone off, and when each stops. */
+  private outgoing: Outgoing[] = [];
   private settings: PluginSettings | undefined;
   private complaint = '';
   private timer: NodeJS.Timeout | undefined;
@@ -95,7 +100,7 @@ export class PluginLoader implements PluginBuilder {
     const declared: Declared[] = [
       ...fromFiles.filter(({ resource }) => place.takes(resource)),
       ...stored.map((resource) => ({ resource, fromFile: false })),
-      ...outgoing.map(({ plugin }) => ({ resource: plugin, fromFile: false })),
+      ...namedApart(outgoing, stored).map((resource) => ({ resource, fromFile: false })),
     ];
     if (declared.length > 0 && !this.closed) this.host ??= await this.createHost(place);
     const staged = this.closed ? undefined : await this.host?.stage(declared, await this.latestSettings());
@@ -127,17 +132,30 @@ export class PluginLoader implements PluginBuilder {
     return resources.filter((resource) => resource.kind === 'Plugin').filter((plugin) => this.place?.takes(plugin));
   }
 
-  /** A caller that has not heard yet still sends requests in a deleted lane, and they must still meet its plugins. */
-  private outgoingAfter(resources: readonly Resource[]): typeof this.outgoing {
+  /** Requests still come in a lane that has gone off, and must meet its plugins, even those deleted or retargeted with it. */
+  private outgoingAfter(resources: readonly Resource[]): Outgoing[] {
     const now = performance.now();
-    const kept = new Set(resources.map(resourceKey));
+    const { holds, delays } = this.configuration.changing;
     const lanes = resources.filter((resource) => resource.kind === 'Lane');
     const tagsOn = new Set([BASE, ...lanes.filter(({ spec }) => spec.enabled).map(tagOf)]);
-    const candidates = [...this.outgoing, ...this.stored.map((plugin) => ({ plugin, until: now + SPREAD_MS }))];
-    return candidates.filter(({ plugin, until }) => {
-      const onlyForLanesGone = plugin.spec.targets?.lanes?.every((tag) => !tagsOn.has(tag)) ?? false;
-      return onlyForLanesGone && until > now && !kept.has(resourceKey(plugin));
-    });
+    const closed = new Set(holds.filter(({ kind }) => kind !== 'unserved').map(({ reach }) => reach.tag));
+    const successors = new Map(this.storedIn(resources).map((plugin) => [resourceKey(plugin), plugin]));
+    const uncovered = (plugin: Plugin) => {
+      const successor = successors.get(resourceKey(plugin));
+      const covers = (tag: string) => successor && (successor.spec.targets?.lanes?.includes(tag) ?? true);
+      return plugin.spec.targets?.lanes?.filter((tag) => !covers(tag)) ?? [];
+    };
+
+    const until = now + Math.max(SPREAD_MS, delays.drainMs + delays.spreadMs);
+    const isGoingOff = (tag: string) => closed.has(tag) || !tagsOn.has(tag);
+    const earlier = this.outgoing.filter((one) => one.until > now);
+    const candidates = [
+      ...earlier.map((one) => ({ ...one, tags: uncovered(one.plugin) })),
+      ...this.stored.map((plugin) => ({ plugin, until, tags: uncovered(plugin).filter(isGoingOff) })),
+    ];
+    return candidates
+      .filter(({ tags }) => tags.length > 0)
+      .map(({ plugin, until, tags }) => ({ plugin: onlyFor(tags, plugin), until }));
   }
 
   private async readSettings(): Promise<PluginSettings> {
@@ -179,6 +197,23 @@ export class PluginLoader implements PluginBuilder {
     }, RECHECK_MS).unref();
     return host;
   }
+}
+
+function onlyFor(lanes: string[], plugin: Plugin): Plugin {
+  return { ...plugin, spec: { ...plugin.spec, targets: { ...plugin.spec.targets, lanes } } };
+}
+
+/** The host runs one Plugin of each name, so an old version that runs beside a later one gets a name of its own. */
+function namedApart(outgoing: readonly Outgoing[], stored: readonly Plugin[]): Plugin[] {
+  const taken = new Set(stored.map(resourceKey));
+  return outgoing.map(({ plugin }) => {
+    let named = plugin;
+    while (taken.has(resourceKey(named))) {
+      named = { ...named, metadata: { ...named.metadata, name: `${named.metadata.name}+old` } };
+    }
+    taken.add(resourceKey(named));
+    return named;
+  });
 }
 
 function same(a: unknown, b: unknown): boolean {
