@@ -3,10 +3,11 @@ import { refuseProblems } from '../core/manifests/problem.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { fileFlags, noticeSkipped, readResourceFiles } from './resource-files.js';
+import { waitFlags, waitIfAsked } from './wait-flags.js';
 import { withStore } from './with-store.js';
 
 export const command = defineCommand({
-  flags: { ...fileFlags, store: storeFlag },
+  flags: { ...fileFlags, ...waitFlags, store: storeFlag },
   operands: '[PATH...]',
   async run(flags, operands) {
     const files = await readResourceFiles(flags, operands);
@@ -18,7 +19,10 @@ export const command = defineCommand({
     }
     if (files.resources.length === 0) throw new UserError('there is no LaneGroup, Lane or Plugin to apply');
 
-    const report = await withStore(flags.store, (store) => applyResources(store, files));
-    console.log(report.join('\n'));
+    await withStore(flags.store, async (store) => {
+      const report = await applyResources(store, files);
+      console.log(report.join('\n'));
+      await waitIfAsked(flags, store, files.resources);
+    });
   },
 });

@@ -9,12 +9,14 @@ import { toggle } from './flags.js';
 import type { FlagValues } from './flags.js';
 import { fileFlags, noticeSkipped, readResourceFiles } from './resource-files.js';
 import { parseSelections } from './resource-names.js';
+import { waitFlags, waitIfAsked } from './wait-flags.js';
 import { withExistingStore } from './with-store.js';
 
 const flags = {
   ...fileFlags,
   cascade: toggle("delete a lane group's lanes with it"),
   'ignore-not-found': toggle('succeed even if a resource is not in the store'),
+  ...waitFlags,
   store: storeFlag,
 };
 type Values = FlagValues<typeof flags>;
@@ -44,13 +46,16 @@ export const command = defineCommand({
   async run(values, operands) {
     const named = values.file.length > 0 ? await namedInFiles(values, operands) : namedByOperands(values, operands);
     const options = { cascade: values.cascade, ignoreNotFound: values['ignore-not-found'] };
-    const gone = await withExistingStore(values.store, (store) => deleteResources(store, named, options));
-    for (const resource of gone) {
-      const label = resourceLabel(resource);
-      console.log(`${label} deleted`);
-      if (resource.metadata.managedBy) {
-        console.error(`${label} comes from Kubernetes: delete it there too, or it returns`);
+    await withExistingStore(values.store, async (store) => {
+      const gone = await deleteResources(store, named, options);
+      for (const resource of gone) {
+        const label = resourceLabel(resource);
+        console.log(`${label} deleted`);
+        if (resource.metadata.managedBy) {
+          console.error(`${label} comes from Kubernetes: delete it there too, or it returns`);
+        }
       }
-    }
+      await waitIfAsked(values, store, gone);
+    });
   },
 });

@@ -16,6 +16,7 @@ import type { EndpointSlice, Pod, Service } from './cluster-objects.js';
 import { clusterServices } from './cluster-services.js';
 import { readResource, resourcePath } from './custom-resources.js';
 import type { CustomResource, CheckedResource } from './custom-resources.js';
+import { InForceWatch } from './in-force.js';
 import { statusOf } from './resource-status.js';
 import { keyOf, mergeResources } from './merge-resources.js';
 import { steerByAnnotation } from './steering-annotation.js';
@@ -49,6 +50,7 @@ export interface ControllerContext {
 export class Publisher {
   private readonly publishing: Reconciler;
   private readonly reporting: Reconciler;
+  private readonly inForce: InForceWatch;
   private readonly resources: WatchCache<CustomResource>[];
   private readonly services: WatchCache<Service>;
   private readonly slices: WatchCache<EndpointSlice>;
@@ -63,6 +65,7 @@ export class Publisher {
     this.publishing = new Reconciler('publish to the store', () => this.publish(), term);
     // Statuses have their own loop, so that a slow API server never holds up a change of lanes.
     this.reporting = new Reconciler('write statuses', () => this.report(), term);
+    this.inForce = new InForceWatch(context.store.spreadMs, term, this.reporting.poke);
     // The managed fields tell whether a Lane's annotation comes from a manifest.
     this.resources = resourceKinds.map((kind) => this.watch(resourcePath(kind), { keepManagedFields: true }));
     this.services = this.watch(apiPath('v1', 'services'));
@@ -133,7 +136,8 @@ export class Publisher {
     const { store } = this.context;
     const stored = await store.read(name);
     let items = wanted(stored);
-    if (isDeepStrictEqual(JSON.parse(JSON.stringify(items)), stored)) return items;
+    // What is stored may have its keys in another order, and that is what the proxies' revisions are hashes of.
+    if (isDeepStrictEqual(JSON.parse(JSON.stringify(items)), stored)) return stored;
     await store.update(name, (current) => {
       this.term.throwIfAborted();
       items = wanted(current);
@@ -148,11 +152,12 @@ export class Publisher {
     const { checkedResources, documents, storeError } = this.outcome;
     const { api, events } = this.context;
     const mirror = this.context.mirror.with(documents);
+    this.inForce.follow(checkedResources, mirror, storeError === undefined);
     const failures: unknown[] = [];
     for (const checked of checkedResources) {
       if (this.term.aborted) return;
       await steerByAnnotation(this.context, checked).catch((error: unknown) => failures.push(error));
-      const status = statusOf(checked, mirror, storeError);
+      const status = this.inForce.complete(checked, statusOf(checked, mirror, storeError));
       await writeStatus(api, events, checked.object, status).catch((error: unknown) => failures.push(error));
     }
     if (failures.length > 0) throw failures[0];

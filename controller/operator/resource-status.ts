@@ -24,6 +24,8 @@ export interface ResourceStatus {
   unpublished?: Trouble;
   /** Why it does not do what it says, though it is published. */
   trouble?: Trouble;
+  /** Why some proxy may not route by this version yet. */
+  notInForce?: Trouble | undefined;
 }
 
 function laneStatus(lane: Lane, checked: CheckedResource, mirror: StoreMirror): ResourceStatus {

@@ -23,10 +23,14 @@ export async function writeStatus(
   api: Pick<KubernetesApi, 'patch'>,
   events: Pick<EventRecorder, 'record'>,
   object: CustomResource,
-  { fields, unpublished, trouble }: ResourceStatus,
+  { fields, unpublished, trouble, notInForce }: ResourceStatus,
 ): Promise<void> {
   const worst = unpublished ?? trouble;
-  const own = [condition(object, 'Published', unpublished), condition(object, 'Ready', worst)];
+  const own = [
+    condition(object, 'Published', unpublished),
+    condition(object, 'Ready', worst),
+    condition(object, 'InForce', notInForce),
+  ];
   const others = object.status?.conditions?.filter(({ type }) => !own.some((each) => each.type === type)) ?? [];
   const { generation, resourceVersion } = object.metadata;
   const status = { ...fields, observedGeneration: generation, conditions: [...own, ...others] };

@@ -38,6 +38,10 @@ spec:
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
+        - name: InForce
+          type: string
+          jsonPath: .status.conditions[?(@.type=="InForce")].status
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -161,6 +165,10 @@ spec:
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
+        - name: InForce
+          type: string
+          jsonPath: .status.conditions[?(@.type=="InForce")].status
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -407,6 +415,10 @@ spec:
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
+        - name: InForce
+          type: string
+          jsonPath: .status.conditions[?(@.type=="InForce")].status
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message

@@ -3,7 +3,7 @@ import { stringify } from 'yaml';
 import { z } from 'zod';
 import { API_GROUP, API_VERSION, resourceSchemas } from '../../dist/core/lanes/resources.js';
 
-const ready = (field) => `.status.conditions[?(@.type=="Ready")].${field}`;
+const ofCondition = (type, field) => `.status.conditions[?(@.type=="${type}")].${field}`;
 const column = (name, jsonPath, more = {}) => ({ name, type: 'string', jsonPath, ...more });
 const count = { type: 'integer' };
 
@@ -91,9 +91,10 @@ function definition([kind, schema]) {
           subresources: { status: {} },
           additionalPrinterColumns: [
             ...columns,
-            column('Status', ready('reason')),
+            column('Status', ofCondition('Ready', 'reason')),
             column('Age', '.metadata.creationTimestamp', { type: 'date' }),
-            column('Message', ready('message'), { priority: 1 }),
+            column('InForce', ofCondition('InForce', 'status'), { priority: 1 }),
+            column('Message', ofCondition('Ready', 'message'), { priority: 1 }),
           ],
           schema: { openAPIV3Schema },
         },

@@ -1,4 +1,3 @@
-import { formatAddress } from '../../../core/address.js';
 import { tagOf } from '../../../core/lanes/lane-rule.js';
 import { didYouMean } from '../../../core/schema/likely-word.js';
 import { laneInForce, resourcesInForce, revisionOf, stateOf } from '../../../core/lanes/rollout-state.js';
@@ -8,6 +7,7 @@ import type { Instance } from '../../../core/store/store.js';
 import type { Finding } from '../reports.js';
 import type { StoreMirror } from '../store-mirror.js';
 import { groupedServices, laneHealth, missingBase } from '../status.js';
+import { proxyName } from '../metrics/proxy-name.js';
 import type { ScrapedProxy } from '../metrics/scraper.js';
 
 /**
@@ -17,11 +17,6 @@ import type { ScrapedProxy } from '../metrics/scraper.js';
  */
 const FEWER_CALLS = 0.75;
 const LOST_BY_CHANCE = 0.1;
-
-function nameOf(instance: Instance): string {
-  const what = instance.namespace === GATEWAY_NAMESPACE ? 'the gateway' : `the sidecar of ${instance.service}`;
-  return `${what} at ${formatAddress(instance)}`;
-}
 
 /** A gateway belongs to no namespace. */
 const namespaceOf = ({ namespace }: Instance) => (namespace === GATEWAY_NAMESPACE ? '' : namespace);
@@ -177,13 +172,13 @@ export function staleProxies(mirror: StoreMirror, proxies: readonly ScrapedProxy
   const current = revisionOf(resourcesInForce(mirror.resources, mirror.rollouts));
   return proxies
     .filter(({ scrape }) => scrape && (scrape.storeConnected === false || (scrape.revision ?? current) !== current))
-    .map(({ instance }) => nameOf(instance));
+    .map(({ instance }) => proxyName(instance));
 }
 
 function proxyTroubles(proxies: readonly ScrapedProxy[], stale: readonly string[]): Finding[] {
   return proxies.flatMap(({ instance, scrape, error }): Finding | [] => {
     const namespace = namespaceOf(instance);
-    const name = nameOf(instance);
+    const name = proxyName(instance);
     if (error !== undefined) {
       const remedy = 'Give it an --admin address that this machine can reach, or look from inside its network.';
       return { check: 'unreachable', namespace, problem: `the metrics of ${name} cannot be read: ${error}`, remedy };

@@ -21,6 +21,8 @@ export interface Scrape {
   directCalls?: number;
   uptimeSeconds?: number;
   revision?: number;
+  /** `NAMESPACE/GROUP` of each group with a lane that is coming on or going off. */
+  changingGroups?: Set<string>;
   storeConnected?: boolean;
 }
 
@@ -28,10 +30,19 @@ const SAMPLE = /^lanemesh_(\w+)(?:\{(.*)\})? (\S+)$/gm;
 const LABEL = /(\w+)="((?:[^"\\]|\\.)*)"/g;
 const BOUND = /,le="([^"]*)"$/;
 
-function emptySeries(labelText: string): Series {
+function labelsIn(labelText: string): (name: string) => string {
   const unescaped = (value: string) => value.replace(/\\(.)/g, (_, next: string) => (next === 'n' ? '\n' : next));
   const labels = new Map([...labelText.matchAll(LABEL)].map(([, name, value]) => [name!, unescaped(value!)]));
-  const label = (name: string) => labels.get(name) ?? '';
+  return (name) => labels.get(name) ?? '';
+}
+
+function groupIn(labelText: string): string {
+  const label = labelsIn(labelText);
+  return `${label('namespace')}/${label('group')}`;
+}
+
+function emptySeries(labelText: string): Series {
+  const label = labelsIn(labelText);
   return {
     direction: label('direction'),
     namespace: label('namespace'),
@@ -44,7 +55,8 @@ function emptySeries(labelText: string): Series {
 
 /** Reads the few metrics that the console and the guard use, as Lanemesh's own proxies write them, and skips the rest. */
 export function parseScrape(text: string): Scrape {
-  const scrape: Scrape = { series: new Map(), bounds: [], contextLost: 0 };
+  const changingGroups = new Set<string>();
+  const scrape: Scrape = { changingGroups, series: new Map(), bounds: [], contextLost: 0 };
   const bounds = new Set<number>();
   const statsOf = (labels: string) => {
     if (!scrape.series.has(labels)) scrape.series.set(labels, emptySeries(labels));
@@ -68,6 +80,7 @@ export function parseScrape(text: string): Scrape {
     else if (name === 'direct_calls_total' && labels.includes('action="served"')) {
       scrape.directCalls = (scrape.directCalls ?? 0) + value;
     } else if (name === 'uptime_seconds') scrape.uptimeSeconds = value;
+    else if (name === 'lanes_changing' && value > 0) changingGroups.add(groupIn(labels));
     else if (name === 'config_revision') scrape.revision = value;
     else if (name === 'store_connected') scrape.storeConnected = value === 1;
   }

@@ -39,6 +39,10 @@ spec:
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
+        - name: InForce
+          type: string
+          jsonPath: .status.conditions[?(@.type=="InForce")].status
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -162,6 +166,10 @@ spec:
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
+        - name: InForce
+          type: string
+          jsonPath: .status.conditions[?(@.type=="InForce")].status
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -408,6 +416,10 @@ spec:
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
+        - name: InForce
+          type: string
+          jsonPath: .status.conditions[?(@.type=="InForce")].status
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message

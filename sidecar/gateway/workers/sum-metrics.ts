@@ -1,7 +1,9 @@
 /** Gauges that every worker measures of the same thing, which a sum would multiply. */
-const SAME_IN_ALL = /_(?:connected|ready|revision|routes|mistakes)$/;
+const SAME_IN_ALL = /_(?:connected|ready|routes|mistakes)$/;
 /** Gauges for which the replica's value is that of the oldest worker, or of the one that is worst off. */
-const HIGHEST = /_(?:uptime_seconds|unreadable_documents)$/;
+const HIGHEST = /_(?:uptime_seconds|unreadable_documents|lanes_changing)$/;
+/** Workers that disagree on it give 0, so that the replica does not pass for up to date while one of them is not. */
+const AGREED = /_revision$/;
 
 interface Metric {
   header: string;
@@ -12,6 +14,7 @@ interface Metric {
 /** How two workers' values of one series become the replica's. */
 function mergerOf(name: string, isGauge: boolean): (a: number, b: number) => number {
   if (isGauge && SAME_IN_ALL.test(name)) return Math.min;
+  if (isGauge && AGREED.test(name)) return (a, b) => (a === b ? a : 0);
   if (isGauge && HIGHEST.test(name)) return Math.max;
   return (a, b) => a + b;
 }
