@@ -22,6 +22,11 @@ const portRange: ValueType<PortRange> = {
   },
 };
 
+const portOrNone: ValueType<PortRange[]> = {
+  value: portRange.value,
+  parse: (given) => (given === 'none' ? [] : [portRange.parse(given)]),
+};
+
 const probePort: ValueType<ProbePort> = {
   value: 'ALIAS=PORT',
   parse(given) {
@@ -52,6 +57,7 @@ export const command = defineCommand({
     'admin-port': required(port, "the sidecar's admin port, which is not captured", { default: '15020' }),
     'proxy-uid': required(id, 'the user that the sidecar runs as', { default: '1337' }),
     'proxy-gid': required(id, 'its group; only traffic with both ids bypasses capture', { default: '1337' }),
+    'only-inbound-ports': list(portOrNone, "the application's only ports to capture, or none; without it, all"),
     'exclude-inbound-ports': list(portRange, "the application's ports to leave alone, such as 9090,7000-7010"),
     'exclude-outbound-ports': list(portRange, 'destination ports to leave alone'),
     'exclude-outbound-cidrs': list(cidr, 'destinations to leave alone, such as 10.96.0.1,fd00::/8'),
@@ -62,11 +68,13 @@ export const command = defineCommand({
     remove: toggle('take the rules away'),
   },
   run(flags) {
+    const onlyInbound = flags['only-inbound-ports'];
     const options: RuleOptions = {
       inboundPort: flags['inbound-port'],
       outboundPort: flags['outbound-port'],
       proxyUid: flags['proxy-uid'],
       proxyGid: flags['proxy-gid'],
+      inboundPorts: onlyInbound.length > 0 ? onlyInbound.flat() : undefined,
       excludeInboundPorts: [
         { first: flags['admin-port'], last: flags['admin-port'] },
         ...flags['exclude-inbound-ports'],

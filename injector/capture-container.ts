@@ -42,6 +42,8 @@ export function captureContainer(plan: Plan, spec: PodSpec, probes: Probes): Con
       ...flagsOf({
         'proxy-uid': PROXY_UID,
         'proxy-gid': plan.proxyGid,
+        // A database or a broker then sees its clients' own addresses, and keeps them when the sidecar restarts.
+        'only-inbound-ports': plan.httpPorts.join() || 'none',
         'exclude-inbound-ports': annotations['exclude-inbound-ports'],
         'exclude-outbound-ports': uncapturedOutboundPorts(plan),
         'exclude-outbound-cidrs': annotations['exclude-outbound-cidrs'],

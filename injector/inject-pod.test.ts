@@ -39,6 +39,13 @@ test.each([
   expect(names(inject({ annotations, spec: { initContainers } }).pod.spec.initContainers).join(' ')).toBe(order);
 });
 
+test('only the ports that carry HTTP are captured inbound', () => {
+  const captured = ({ flag, capture }) => flag('only-inbound-ports', capture);
+  const postgres = { name: 'postgres', containerPort: 5432 };
+  expect(captured(inject({ container: { ports: [postgres, { name: 'http', containerPort: 8008 }] } }))).toBe('8008');
+  expect(captured(inject({ container: { ports: [postgres] } }))).toBe('none');
+});
+
 test("databases' ports are not captured, unless the pod says otherwise or serves HTTP on one", () => {
   const excluded = ({ flag, capture }) => flag('exclude-outbound-ports', capture)?.split(',');
   const annotations = { 'lanemesh.io/exclude-outbound-ports': '25' };

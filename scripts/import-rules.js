@@ -25,7 +25,7 @@ export const parts = new Map([
   ['core/lanes', ['core', 'core/schema']],
   ['core/store', ['core', 'core/schema', 'core/lanes']],
   ['core/mesh', ['core', 'core/lanes', 'core/store']],
-  ['core/kubernetes', ['core', 'core/schema', 'core/lanes']],
+  ['core/kubernetes', ['core', 'core/schema', 'core/lanes', 'core/store', 'core/mesh']],
   ['core/manifests', ['core', 'core/schema', 'core/lanes']],
 
   ['sidecar/proxy', ['core']],

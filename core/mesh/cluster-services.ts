@@ -47,8 +47,9 @@ export class ClusterServices {
         if (endpoint.service === undefined) continue;
         append(this.podsByService, serviceKey(service.namespace, endpoint.service), endpoint);
       }
-      for (const { name, port } of service.ports)
+      for (const { name, port } of service.ports) {
         this.addPort({ key: `${key}:${port}`, service, portName: name }, port);
+      }
     }
   }
 

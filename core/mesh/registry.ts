@@ -56,8 +56,9 @@ export class Registry {
   /** Call when `podsOf` has new answers, since pods without a sidecar also show that a name is shared. */
   divideAgain(): void {
     for (const listing of [...this.listings.values()]) {
-      if (listing.programs ?? this.divide(listing).programs)
+      if (listing.programs ?? this.divide(listing).programs) {
         this.set(listing.namespace, listing.name, listing.registered);
+      }
     }
   }
 

@@ -96,9 +96,28 @@ describe('routing', () => {
   test('IPv6 is captured in both directions', async () => {
     await outside.listen(named('six-base'), 8600);
     await register('six', outside.ipv6, 8600);
-    await register('six', gray.ipv6, 8080, 'gray');
-    await caller.knows(gray.ipv6);
-    expect(await get(caller, outside.ipv6, 8600, GRAY)).toMatchObject({ name: 'gray', at: gray.ipv6, from: gray.ipv6 });
+    await gray.listen(named('six-gray'), 8600);
+    await register('six', gray.ipv6, 8600, 'gray');
+    await caller.knows(`"host": "${gray.ipv6}"`);
+    expect(await get(caller, outside.ipv6, 8600, GRAY)).toMatchObject({
+      name: 'six-gray',
+      at: gray.ipv6,
+      from: gray.ipv6,
+    });
+  });
+
+  test("a dual-stack pod's IPv6 address is routed like its registered one", async () => {
+    expect(await get(caller, gray.ipv6, 8080)).toMatchObject({ name: 'base' });
+    expect(await get(caller, base.ipv6, 8080, GRAY)).toMatchObject({ name: 'gray' });
+    expect(await get(caller, gray.ipv6, 8080, {}, '/metrics')).toMatchObject({ name: 'gray', at: gray.ipv6 });
+  });
+
+  test("a port that --only-inbound-ports leaves out sees the client's own address", async () => {
+    const pod = await network.addHost();
+    await Promise.all([pod.listen(named('web'), 8080, pod.ipv4), pod.listen(named('database'), 7777, pod.ipv4)]);
+    await makePod(pod, 'store', { app: 8080, rules: ['--only-inbound-ports', '8080'] });
+    expect(await get(outside, pod.ipv4, 7777)).toMatchObject({ name: 'database', from: outside.ipv4 });
+    expect(await get(outside, pod.ipv4, 8080)).toMatchObject({ name: 'web', from: pod.ipv4 });
   });
 
   test('the outbound listener is still an HTTP proxy', async () => {

@@ -18,6 +18,8 @@ export interface RuleOptions {
   outboundPort: number;
   proxyUid: number;
   proxyGid: number;
+  /** The only inbound ports to capture. Without it, all. */
+  inboundPorts?: PortRange[] | undefined;
   excludeInboundPorts: PortRange[];
   excludeOutboundPorts: PortRange[];
   /** Of both families. */
@@ -36,8 +38,8 @@ const JUMPS = [`PREROUTING -p tcp -j ${INBOUND}`, `OUTPUT -p tcp -j ${OUTBOUND}`
 const NEVER_CAPTURED = { IPv4: ['127.0.0.0/8'], IPv6: ['::1/128', 'fe80::/10'] };
 
 const table = (lines: string[]) => ['*nat', ...lines, 'COMMIT', ''].join('\n');
-const skipPorts = ({ first, last }: PortRange) =>
-  `-p tcp --dport ${first === last ? first : `${first}:${last}`} -j RETURN`;
+const toPorts = ({ first, last }: PortRange) => `-p tcp --dport ${first === last ? first : `${first}:${last}`}`;
+const skipPorts = (range: PortRange) => `${toPorts(range)} -j RETURN`;
 const skipCidr = (cidr: string) => `-d ${cidr} -j RETURN`;
 const jumpsIn = (saved: string) => JUMPS.filter((jump) => saved.includes(`-A ${jump}\n`));
 
@@ -61,13 +63,15 @@ export function installScript(options: RuleOptions, family: Family, saved: strin
     // The sidecar listens there for everyone else.
     skipPorts({ first: alias, last: alias }),
   ]);
+  const captured = options.inboundPorts?.map(toPorts) ?? ['-p tcp'];
+  const redirect = `${socketMatch ? '-m socket --nowildcard ' : ''}-j REDIRECT --to-ports ${options.inboundPort}`;
   const inbound = [
     // Traffic that is only passing through, to a container for one, is not the application's.
     '-m addrtype ! --dst-type LOCAL -j RETURN',
     ...NEVER_CAPTURED[family].map(skipCidr),
     ...probes,
     ...options.excludeInboundPorts.map(skipPorts),
-    `-p tcp ${socketMatch ? '-m socket --nowildcard ' : ''}-j REDIRECT --to-ports ${options.inboundPort}`,
+    ...captured.map((ports) => `${ports} ${redirect}`),
   ];
   const outbound = [
     `-m owner --uid-owner ${options.proxyUid} --gid-owner ${options.proxyGid} -j RETURN`,
