@@ -19,5 +19,6 @@ export const commands: Record<string, { summary: string; load(): Promise<{ comma
   explain: { summary: 'Say which lane a request would get, and why', load: () => import('./explain.js') },
   doctor: { summary: 'Find what is wrong, and say how to mend it', load: () => import('./doctor.js') },
   rollout: { summary: 'Pause, resume, promote, abort or retry a rollout', load: () => import('./rollout.js') },
+  switch: { summary: 'Switch a lane off through the store, or on again', load: () => import('./switch.js') },
   run: { summary: 'Run a local program in a lane', load: () => import('./run.js') },
 };

@@ -1,6 +1,7 @@
 import { stringify } from 'yaml';
 import { StoreMirror } from '../controller/release/store-mirror.js';
 import { formatAddress } from '../core/address.js';
+import { asWritten } from '../core/lanes/lane-switch.js';
 import { notFound, resourceKey } from '../core/lanes/resource-key.js';
 import { resourceKinds } from '../core/lanes/resources.js';
 import type { Resource } from '../core/lanes/resources.js';
@@ -27,7 +28,8 @@ const sortedBy = <Item>(items: Item[], key: (item: Item) => string) =>
 
 /** Here and below, an undefined `namespace` is all of them. */
 async function listResources(store: Store, selections: Selection[], namespace: string | undefined): Promise<Listing> {
-  const stored = sortedBy(await store.read('resources'), resourceKey);
+  const written = (await store.read('resources')).map((one) => (one.kind === 'Lane' ? asWritten(one) : one));
+  const stored = sortedBy(written, resourceKey);
   const visible = stored.filter(({ metadata }) => metadata.namespace === (namespace ?? metadata.namespace));
   const isSelected = (one: Resource, { kind, name = one.metadata.name }: Selection) =>
     one.kind === kind && one.metadata.name === name;

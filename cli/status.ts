@@ -23,6 +23,7 @@ function formatGroup({ namespace, name, services, lanes }: GroupView): string {
   });
   const notes: string[] = [];
   for (const lane of lanes) {
+    if (lane.switchedOff) notes.push(`\n${lane.name} ${lane.switchedOff}`);
     if (lane.rollout) notes.push(`\n${lane.name}: ${lane.rollout.message}`);
     if (lane.problem) notes.push(`\n${lane.name} ${lane.problem}`);
   }

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { durationMs } from '../../core/schema/duration.js';
 import { formatPath } from '../../core/schema/field-problem.js';
 import { parseFields } from '../../core/schema/parse-fields.js';
+import { asWritten } from '../../core/lanes/lane-switch.js';
 import type { Lane } from '../../core/lanes/resources.js';
 import { UserError } from '../../core/user-error.js';
 import type { Monitor } from '../release/metrics/monitor.js';
@@ -102,7 +103,7 @@ export function apiRoutes(options: ApiOptions, recorder: Recorder, findings: () 
       await writer.save(lane, input.seen as Lane['spec'] | undefined);
     }),
     'POST /api/lane/enable': route({ ...named, enabled: z.boolean() }, (input) => {
-      const lane = find('lane', mirror.lanes, input);
+      const lane = asWritten(find('lane', mirror.lanes, input));
       return writer.save({ ...lane, spec: { ...lane.spec, enabled: input.enabled } }, lane.spec);
     }),
     'POST /api/lane/delete': route(named, (input) => writer.remove(find('lane', mirror.lanes, input))),

@@ -7,6 +7,7 @@ import { revisionOf } from '../../core/lanes/rollout-state.js';
 import { groupOf, laneOf, manifestOf } from '../../test/support/lane-objects.js';
 import { scopeForEachTest } from '../../test/support/test-scope.js';
 import { Publisher } from './publisher.js';
+import { switchLane } from '../release/changes/switch-lane.js';
 import { steer } from '../release/rollouts/steer.js';
 import { advanced, atStep } from '../release/rollouts/transitions.js';
 import { StoreMirror } from '../release/store-mirror.js';
@@ -197,3 +198,32 @@ test('a lane is not in force without its group', async () => {
   const { object } = publish({ spec: {} });
   await expect.poll(() => inForceIn(object.status)).toMatchObject({ status: 'False', reason: 'MissingGroup' });
 });
+
+test.each([{ ratio: 5 }, { rollout }])(
+  'a lane that was switched off stays off until it is switched on: %j',
+  async (spec) => {
+    const written = laneOf('gray', spec);
+    const resources = [shop, { ...written, metadata: { ...written.metadata, managedBy: 'kubernetes' } }];
+    // No controller runs yet.
+    await switchLane(
+      { update: async (_, change) => resources.splice(0, 2, ...change(resources)) },
+      written.metadata,
+      'off',
+    );
+
+    const { object, documents, edit } = publish({ spec, resources });
+    const ready = ({ status }) => status?.conditions.find(({ type }) => type === 'Ready');
+    await expect.poll(() => ready(object)?.reason).toBe('SwitchedOff');
+    edit({ priority: 7 });
+    await expect.poll(() => documents.resources[1].spec).toMatchObject({ priority: 7, enabled: false });
+    expect(object.status.enabled).toBe(false);
+
+    const afterLoss = publish({ ...object, resources: [shop] });
+    await expect.poll(() => afterLoss.documents.resources[1]?.spec.enabled).toBe(false);
+
+    await switchLane(afterLoss.store, written.metadata, 'on');
+    await expect.poll(() => afterLoss.object.status.enabled).toBe(true);
+    expect(afterLoss.object.status).not.toHaveProperty('switchedOffAt');
+    expect(afterLoss.documents.resources[1].spec).toEqual(laneOf('gray', { ...spec, priority: 7 }).spec);
+  },
+);

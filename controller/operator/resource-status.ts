@@ -1,6 +1,7 @@
 import { checkResources } from '../../core/lanes/check-resources.js';
 import { ruleOf } from '../../core/lanes/describe-rule.js';
 import { tagOf } from '../../core/lanes/lane-rule.js';
+import { describeSwitch, switchedOff, switchedOffAt } from '../../core/lanes/lane-switch.js';
 import { resourceKey } from '../../core/lanes/resource-key.js';
 import type { Lane, LaneGroup, Resource } from '../../core/lanes/resources.js';
 import { describeRollout, laneInForce, stateOf } from '../../core/lanes/rollout-state.js';
@@ -8,7 +9,7 @@ import { laneHealth, missingBase } from '../release/status.js';
 import type { StoreMirror } from '../release/store-mirror.js';
 import { describeProblem } from './custom-resources.js';
 import type { CheckedResource } from './custom-resources.js';
-import { keyOf } from './merge-resources.js';
+import { keptSwitch, keyOf } from './merge-resources.js';
 import { rollbackField } from './kept-rollback.js';
 import type { KeptRollback } from './kept-rollback.js';
 
@@ -31,7 +32,8 @@ export interface ResourceStatus {
 function laneStatus(lane: Lane, checked: CheckedResource, mirror: StoreMirror): ResourceStatus {
   const tag = tagOf(lane);
   const state = stateOf(lane, mirror.rollouts);
-  const inForce = laneInForce(lane, state);
+  const offSince = switchedOffAt(mirror.lanes.find((stored) => resourceKey(stored) === resourceKey(lane)));
+  const inForce = laneInForce(offSince === undefined ? lane : switchedOff(lane, offSince), state);
   const { instances, problem } = laneHealth(inForce, mirror);
   const fields = {
     tag,
@@ -41,7 +43,13 @@ function laneStatus(lane: Lane, checked: CheckedResource, mirror: StoreMirror): 
     rollout: describeRollout(lane.spec, state),
     rolloutMessage: state?.message ?? '',
     ...rollbackField(checked, state),
+    // Null removes the field.
+    ...((offSince ?? keptSwitch(checked.object)) !== undefined && { switchedOffAt: offSince ?? null }),
   };
+  if (offSince !== undefined) {
+    const message = `lane ${lane.metadata.name} ${describeSwitch(lane, offSince)}`;
+    return { fields, trouble: { reason: 'SwitchedOff', message } };
+  }
   if (state?.phase === 'RolledBack') return { fields, trouble: { reason: 'RolledBack', message: state.message } };
 
   const local = mirror.resources.filter(({ metadata }) => metadata.namespace === lane.metadata.namespace);

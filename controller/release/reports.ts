@@ -38,6 +38,8 @@ export interface LaneView {
   instances: number;
   /** Why none does, when the lane is enabled. */
   problem?: string;
+  /** Since when it is switched off, and the way back on. It follows the words "lane NAME". */
+  switchedOff?: string;
   rollout?: RolloutView;
 }
 

@@ -1,5 +1,6 @@
 import { formatAddress } from '../../core/address.js';
 import { tagOf } from '../../core/lanes/lane-rule.js';
+import { asWritten, describeSwitch } from '../../core/lanes/lane-switch.js';
 import type { Lane, LaneGroup } from '../../core/lanes/resources.js';
 import { laneInForce, stateOf } from '../../core/lanes/rollout-state.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
@@ -89,13 +90,15 @@ export function groupView(
   const lanes = mirror.lanesOf(group).map((lane): LaneView => {
     const state = progressOf(lane);
     const inForce = laneInForce(lane, state);
+    const { switchedOff } = lane.metadata;
     return {
       name: lane.metadata.name,
       tag: tagOf(lane),
-      spec: lane.spec,
+      spec: asWritten(lane).spec,
       enabled: inForce.spec.enabled,
       ratio: inForce.spec.ratio ?? 0,
       ...laneHealth(inForce, mirror),
+      switchedOff: switchedOff && describeSwitch(lane, switchedOff.at),
       rollout: lane.spec.rollout && rolloutView(state),
     };
   });

@@ -160,7 +160,12 @@ export const resourceSchemas = { LaneGroup: laneGroupSchema, Lane: laneSchema, P
 export const resourceKinds = Object.keys(resourceSchemas) as Resource['kind'][];
 
 export type LaneGroup = z.output<typeof laneGroupSchema>;
-export type Lane = z.output<typeof laneSchema>;
+export type Lane = z.output<typeof laneSchema> & {
+  metadata: {
+    /** Only in the store, from `lanemesh switch off`. `enabled` is what the lane's manifest says. */
+    switchedOff?: { at: string; enabled: boolean };
+  };
+};
 export type Plugin = z.output<typeof pluginSchema>;
 export type Resource = LaneGroup | Lane | Plugin;
 export type Condition = z.output<typeof conditionSchema>;

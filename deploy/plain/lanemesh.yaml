@@ -451,9 +451,11 @@ spec:
             - --listen=:8080
             - --tls-listen=:8443
             - --admin=:15021
-            - "--store=nacos://lanemesh-nacos.lanemesh-system.svc:8848"
             - --state-dir=/var/lib/lanemesh
             - --drain-delay=5s
+          env:
+            - name: LANEMESH_STORE
+              value: nacos://lanemesh-nacos.lanemesh-system.svc:8848
           ports:
             - { name: http, containerPort: 8080 }
             - { name: https, containerPort: 8443 }

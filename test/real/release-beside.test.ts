@@ -67,4 +67,12 @@ describe.each([
     expect(new Set(throughOld)).toEqual(new Set(['A B C D', 'Agray B Cgray Dgray']));
     expect(await chains('new')).toEqual(throughOld);
   });
+
+  test('proxies of both builds honour a switch, and can be waited for', async () => {
+    const canaries = () => Promise.all(['old', 'new'].map((build) => chain(build, { 'x-canary': 'gray' })));
+    await meshes.new.run(['switch', 'off', 'gray', '--wait']);
+    expect(await canaries()).toEqual(['A B C D', 'A B C D']);
+    await meshes.new.run(['switch', 'on', 'gray', '--wait']);
+    expect(await canaries()).toEqual(['Agray B Cgray Dgray', 'Agray B Cgray Dgray']);
+  });
 });

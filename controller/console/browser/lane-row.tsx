@@ -12,7 +12,8 @@ const PHASES: Record<RolloutView['phase'], [tone: string, text: string]> = {
   RolledBack: ['bad', 'Rolled back'],
 };
 
-function badgeOf({ spec, rollout }: LaneView): [tone: string, text: string] {
+function badgeOf({ spec, rollout, switchedOff }: LaneView): [tone: string, text: string] {
+  if (switchedOff) return ['bad', 'Switched off'];
   if (!spec.enabled) return ['', 'Disabled'];
   if (!rollout) return ['good', 'Enabled'];
   return rollout.holding ? ['warn', 'Holding'] : PHASES[rollout.phase];
@@ -132,6 +133,7 @@ export function LaneRow(props: {
           <button onClick={() => edit(false)}>Edit</button>
         </div>
       </div>
+      {lane.switchedOff && <p class="caution">It {lane.switchedOff}.</p>}
       {rollout && (
         <div class="rollout">
           <Steps lane={lane} rollout={rollout} />

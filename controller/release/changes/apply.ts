@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { withResources } from '../../../core/lanes/check-resources.js';
+import { asWritten, keepingSwitch, switchedOffAt } from '../../../core/lanes/lane-switch.js';
 import { resourceKey, resourceLabel } from '../../../core/lanes/resource-key.js';
 import type { Resource } from '../../../core/lanes/resources.js';
 import { refuseProblems } from '../../../core/manifests/problem.js';
@@ -15,12 +16,13 @@ function plan(files: ResourceSet, stored: Resource[]): { resources: Resource[]; 
   const report = files.resources.map((resource) => {
     const label = resourceLabel(resource);
     const old = current.get(resourceKey(resource));
-    if (isDeepStrictEqual(old?.spec, resource.spec)) return `${label} unchanged`;
+    const written = old?.kind === 'Lane' ? asWritten(old) : old;
+    if (isDeepStrictEqual(written?.spec, resource.spec)) return `${label} unchanged`;
     if (old?.metadata.managedBy) {
       const message = `${label} comes from Kubernetes, which would undo this change; use kubectl apply`;
       problems.push(files.named.get(resource)!.problem([], message));
     }
-    changed.push(resource);
+    changed.push(keepingSwitch(resource, switchedOffAt(old)));
     return `${label} ${old ? 'configured' : 'created'}`;
   });
   refuseProblems(problems, 'nothing was changed');

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkResources, withResources } from '../../../core/lanes/check-resources.js';
 import { formatPath } from '../../../core/schema/field-problem.js';
+import { asWritten, keepingSwitch, switchedOffAt } from '../../../core/lanes/lane-switch.js';
 import { resourceKey } from '../../../core/lanes/resource-key.js';
 import type { Lane, Resource } from '../../../core/lanes/resources.js';
 import type { Store } from '../../../core/store/store.js';
@@ -19,8 +20,8 @@ export function refuseUnseen(name: string, current: object | undefined, seen: ob
   throw new UserError(`someone else has ${current ? 'changed' : 'deleted'} lane ${name} meanwhile; open it again`);
 }
 
-function ownVersion(stored: Resource[], lane: Lane): Resource | undefined {
-  const current = stored.find((one) => resourceKey(one) === resourceKey(lane));
+function ownVersion(stored: Resource[], lane: Lane): Lane | undefined {
+  const current = stored.filter((one) => one.kind === 'Lane').find((one) => resourceKey(one) === resourceKey(lane));
   if (!current?.metadata.managedBy) return current;
   throw new UserError(
     `lane ${lane.metadata.name} comes from Kubernetes, which would undo this change; use kubectl, or the controller's console`,
@@ -31,10 +32,11 @@ export function storeWriter(store: Store): LaneWriter {
   return {
     save: (lane, seen) =>
       store.update('resources', (stored) => {
-        refuseUnseen(lane.metadata.name, ownVersion(stored, lane)?.spec, seen);
+        const current = ownVersion(stored, lane);
+        refuseUnseen(lane.metadata.name, current && asWritten(current).spec, seen);
         const problems = checkResources([lane], stored).map(({ path, message }) => `${formatPath(path)}: ${message}`);
         if (problems.length > 0) throw new UserError(problems.join('\n'));
-        return withResources(stored, [lane]);
+        return withResources(stored, [keepingSwitch(lane, switchedOffAt(current))]);
       }),
     remove: (lane) =>
       store.update('resources', (stored) => {

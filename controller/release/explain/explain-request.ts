@@ -2,6 +2,7 @@ import type { Explanation, SampleRequest } from '../reports.js';
 import type { StoreMirror } from '../store-mirror.js';
 import { Entry } from '../../../core/lanes/entry.js';
 import { tagOf } from '../../../core/lanes/lane-rule.js';
+import { describeSwitch } from '../../../core/lanes/lane-switch.js';
 import { didYouMean } from '../../../core/schema/likely-word.js';
 import type { Lane, LaneGroup } from '../../../core/lanes/resources.js';
 import { stateOf } from '../../../core/lanes/rollout-state.js';
@@ -93,6 +94,7 @@ function hopAt(upstream: MeshUpstream, lane: string): Explanation['outcomes'][nu
 
 function whyNotTried(lane: Lane, mirror: StoreMirror, { entry, upstream, pinned }: Arrival): string {
   const state = stateOf(lane, mirror.rollouts);
+  if (lane.metadata.switchedOff) return `it ${describeSwitch(lane, lane.metadata.switchedOff.at)}`;
   if (!lane.spec.enabled) return 'it is disabled';
   if (state?.phase === 'RolledBack') return `it was rolled back (${state.message})`;
   if (pinned) return `the route puts the request in ${pinned}`;

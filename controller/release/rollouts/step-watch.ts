@@ -66,6 +66,7 @@ export class StepWatch {
 
     const group = mirror.groupOf(lane);
     if (!group) return hold(`there is no lane group ${lane.spec.group}`);
+    if (lane.metadata.switchedOff) return hold('the lane is switched off');
     if (!lane.spec.enabled) return hold('the lane is disabled');
 
     const missing = this.missing(group, mirror, round);

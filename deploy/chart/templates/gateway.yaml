@@ -73,7 +73,6 @@ data: {{- merge (dict "settings.yaml" (toYaml .)) $gateway.pluginFiles | toYaml 
             - --listen=:8080
             - --tls-listen=:8443
             - --admin=:15021
-            - {{ printf "--store=%s" (include "lanemesh.store" .) | quote }}
             - --state-dir=/var/lib/lanemesh
             - --drain-delay=5s
             {{- if gt (int $gateway.workers) 1 }}
@@ -94,13 +93,12 @@ data: {{- merge (dict "settings.yaml" (toYaml .)) $gateway.pluginFiles | toYaml 
             {{- range $gateway.extraArgs }}
             - {{ quote . }}
             {{- end }}
-          {{- $env := $gateway.env }}
+          {{- /* A variable, so that lanemesh under kubectl exec finds the store too. */}}
+          {{- $env := prepend ($gateway.env | default list) (dict "name" "LANEMESH_STORE" "value" (include "lanemesh.store" .)) }}
           {{- with include "lanemesh.otlpEndpoint" . }}
           {{- $env = prepend $env (dict "name" "OTEL_EXPORTER_OTLP_ENDPOINT" "value" .) }}
           {{- end }}
-          {{- with $env }}
-          env: {{- toYaml . | nindent 12 }}
-          {{- end }}
+          env: {{- toYaml $env | nindent 12 }}
           ports:
             - { name: http, containerPort: 8080 }
             - { name: https, containerPort: 8443 }
