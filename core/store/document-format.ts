@@ -1,6 +1,8 @@
 import { log, messageOf } from '../log.js';
 import { UserError } from '../user-error.js';
 import type { DocumentName, Documents, StoreListener } from './store.js';
+import { recentSteps, undone, withStep } from './undo.js';
+import type { EarlierVersion } from './undo.js';
 
 export const documentNames: readonly DocumentName[] = ['resources', 'services', 'rollouts'];
 
@@ -10,14 +12,36 @@ const FORMAT_VERSION = 1;
 /** The store answered, but with a document that is damaged or in a newer format. */
 export class UnreadableDocument extends UserError {}
 
-export function encodeDocument(items: Documents[DocumentName]): string {
-  return JSON.stringify({ formatVersion: FORMAT_VERSION, items });
+/** The text of a document after `change`. `text` is undefined for one that was never written. */
+export function rewriteDocument<Name extends DocumentName>(
+  name: Name,
+  text: string | undefined,
+  change: (items: Documents[Name]) => Documents[Name],
+): string {
+  const stored = parseDocument(name, text);
+  if (name === 'services') return JSON.stringify({ formatVersion: FORMAT_VERSION, items: change(stored.items) });
+
+  const textsOf = (items: object[]) => items.map((item) => JSON.stringify(item));
+  const before = textsOf(stored.items);
+  const items = change(stored.items);
+  const after = textsOf(items);
+  if (text !== undefined && before.join() === after.join()) return text;
+  const now = Date.now();
+  const undo = withStep(recentSteps(stored.undo, now), before, after, now);
+  return JSON.stringify({ formatVersion: FORMAT_VERSION, items, undo });
 }
 
 /** `text` is undefined for a document that was never written. */
 export function decodeDocument<Name extends DocumentName>(name: Name, text: string | undefined): Documents[Name] {
-  if (text === undefined) return [];
-  let document: { formatVersion?: unknown; items?: unknown } | null;
+  return parseDocument(name, text).items;
+}
+
+function parseDocument<Name extends DocumentName>(
+  name: Name,
+  text: string | undefined,
+): { items: Documents[Name]; undo?: unknown } {
+  if (text === undefined) return { items: [] };
+  let document: { formatVersion?: unknown; items?: unknown; undo?: unknown } | null;
   try {
     // Trimming drops the byte-order mark that an editor may have added.
     document = JSON.parse(text.trimStart()) as typeof document;
@@ -40,15 +64,20 @@ export function decodeDocument<Name extends DocumentName>(name: Name, text: stri
       `the store's "${name}" document was not written by Lanemesh: an item is not an object`,
     );
   }
-  return document.items as Documents[Name];
+  return { items: document.items as Documents[Name], undo: document.undo };
 }
 
-export type DocumentListener = Pick<StoreListener, 'document' | 'unreadable'>;
+export type DocumentListener = Pick<StoreListener, 'document' | 'unreadable' | 'earlier'>;
 
 /** Gives `listener` the document in `text`, or the reason why it cannot be read. */
 export function reportDocument(listener: DocumentListener, name: DocumentName, text: string | undefined): void {
   try {
-    listener.document(name, decodeDocument(name, text));
+    const { items, undo } = parseDocument(name, text);
+    listener.earlier?.(
+      name,
+      () => undone<object>(items, recentSteps(undo, Date.now())) as EarlierVersion<Documents[DocumentName]>[],
+    );
+    listener.document(name, items);
   } catch (error) {
     log.error('a store document cannot be read', { error });
     listener.unreadable?.(name, problemWith(name, error));

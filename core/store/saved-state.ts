@@ -5,6 +5,7 @@ import { documentNames, problemWith } from './document-format.js';
 import { loadState, StateSaver } from './state-file.js';
 import type { SavedState } from './state-file.js';
 import type { DocumentName, Documents, Instance, Store, StoreListener } from './store.js';
+import type { EarlierVersion } from './undo.js';
 
 /** How long the store has to answer before the saved state is used. */
 const PATIENCE_MS = 1000;
@@ -80,6 +81,10 @@ class SavedWatch implements StoreListener {
     this.liveDocuments[name] = items;
     this.liveProblems.delete(name);
     if (this.passing) this.reportDocument(name, items);
+  }
+
+  earlier<Name extends DocumentName>(name: Name, versions: () => EarlierVersion<Documents[Name]>[]): void {
+    this.listener.earlier?.(name, versions);
   }
 
   unreadable(name: DocumentName, problem: string): void {

@@ -1,5 +1,6 @@
 import type { Resource } from '../lanes/resources.js';
 import type { RolloutState } from '../lanes/rollout-state.js';
+import type { EarlierVersion } from './undo.js';
 
 /** What tells apart the programs that share a name from a general label, such as `app.kubernetes.io/name`. */
 export interface Program {
@@ -120,6 +121,8 @@ export interface StoreListener {
    * format. `problem` is a sentence that names the document. A later call of `document` means that it is readable again.
    */
   unreadable?(name: DocumentName, problem: string): void;
+  /** Called before `document`. `versions` gives what the document was before each of its recent changes, latest first. */
+  earlier?<Name extends DocumentName>(name: Name, versions: () => EarlierVersion<Documents[Name]>[]): void;
 }
 
 export interface Registration {

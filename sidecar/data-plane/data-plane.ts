@@ -145,7 +145,7 @@ export class DataPlane {
     }
     await this.documents.enoughToRoute();
     await this.catalog.compiled;
-    if (laneDelays) this.catalog.paceChanges(laneDelays);
+    if (laneDelays) await this.catalog.paceChanges(laneDelays);
 
     const entries = Object.entries(listeners);
     for (const [name, [listener, address]] of entries) await listen(name, listener, address);

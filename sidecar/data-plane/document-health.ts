@@ -1,4 +1,5 @@
 import type { DocumentName, Documents, Instance, StoreListener } from '../../core/store/store.js';
+import type { EarlierVersion } from '../../core/store/undo.js';
 import type { Catalog } from '../routing/catalog.js';
 
 /**
@@ -21,6 +22,10 @@ export class DocumentHealth implements StoreListener {
     this.problems.delete(name);
     this.read.add(name);
     this.onRead?.();
+  }
+
+  earlier<Name extends DocumentName>(name: Name, versions: () => EarlierVersion<Documents[Name]>[]): void {
+    this.catalog.configuration.setEarlier({ [name]: versions });
   }
 
   unreadable(name: DocumentName, problem: string): void {

@@ -76,8 +76,8 @@ export class Catalog implements StoreListener {
   }
 
   /** For a proxy that is about to take traffic: from now on, lanes come on and go off in steps. */
-  paceChanges(delays: LaneDelays): void {
-    this.configuration.paceChanges(delays, (key, tag) => {
+  paceChanges(delays: LaneDelays): Promise<void> {
+    return this.configuration.paceChanges(delays, (key, tag) => {
       const split = key.indexOf('/');
       const { instances } = serviceInstances(this.mesh, key.slice(0, split), key.slice(split + 1));
       return instances.some((instance) => instance.tag === tag);

@@ -1,7 +1,10 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { atStep, inPhase } from '../../controller/release/rollouts/transitions.js';
 import { laneGroupSchema, laneSchema } from '../../core/lanes/resources.js';
+import { reportDocument, rewriteDocument } from '../../core/store/document-format.js';
 import { lane, laneGroup } from '../../test/support/mesh.js';
-import { Configuration } from './configuration.js';
+import { DocumentHealth } from '../data-plane/document-health.js';
+import { Catalog } from './catalog.js';
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
@@ -10,12 +13,14 @@ const group = (name, services, entry = {}) => laneGroupSchema.parse(laneGroup(na
 const gray = (spec = {}, name = 'gray') => laneSchema.parse(lane(name, { group: 'shop', tag: 'gray', ...spec }));
 const shop = group('shop', ['a', 'b']);
 
-/** A proxy that has started on these resources. Only the services in `tagged` have tagged instances. */
-async function proxyOn(resources, tagged = ['a', 'b']) {
-  const configuration = new Configuration();
+/** A proxy that has started on these resources, or on the `stored` texts of documents. Only the services in `tagged` have tagged instances. */
+async function proxyOn(resources, tagged = ['a', 'b'], stored = {}) {
+  const catalog = new Catalog('default');
+  const { configuration } = catalog;
   configuration.setResources(resources);
+  for (const [name, text] of Object.entries(stored)) reportDocument(new DocumentHealth(catalog), name, text);
   await configuration.settled();
-  configuration.paceChanges({ spreadMs: 1500, drainMs: 3000 }, (key) => tagged.includes(key.split('/')[1]));
+  await configuration.paceChanges({ spreadMs: 1500, drainMs: 3000 }, (key) => tagged.includes(key.split('/')[1]));
   const lanesAt = (...names) => configuration.live.lanes.forService('default', names);
   return {
     configuration,
@@ -36,7 +41,7 @@ async function proxyOn(resources, tagged = ['a', 'b']) {
   };
 }
 
-test('a proxy that starts waits for no lane, and an edit of a rule waits for nothing', async () => {
+test('an edit of a rule waits for nothing', async () => {
   const proxy = await proxyOn([shop, gray()]);
   expect(await proxy.after(0, 'a')).toBe('served entered');
   await proxy.hear(shop, gray({ ratio: 30 }));
@@ -100,3 +105,37 @@ test('inner hops do not wait for plugins to be built, and entries do', async () 
   finish({ fits: () => true, commit: () => (built = true) });
   expect(await proxy.after(0, 'a')).toBe('served entered');
 });
+
+test('a proxy that starts joins the changes that are under way, and waits for no other lane', async () => {
+  const stored = {};
+  const write = async (name, items, msAgo) => {
+    stored[name] = rewriteDocument(name, stored[name], () => items);
+    await vi.advanceTimersByTimeAsync(msAgo);
+  };
+  const start = () => proxyOn([], ['a', 'b'], stored);
+  const other = group('other', ['x']);
+  const theirs = gray({ group: 'other' }, 'theirs');
+  const guarded = gray({ rollout: { steps: [{ ratio: 5, duration: '1h' }] } });
+
+  await write('resources', [shop, other, theirs], 10_000);
+  await write('resources', [shop, other, theirs, guarded], 500);
+  await write('resources', [shop, other, gray({ group: 'other', ratio: 9 }, 'theirs'), guarded], 500);
+  const early = await start();
+  expect([await early.after(0, 'a'), await early.after(0, 'x')]).toEqual(['withheld', 'served entered']);
+  expect([await early.after(500, 'a'), await early.after(1500, 'a')]).toEqual(['served withheld', 'served entered']);
+
+  await write('rollouts', [inPhase(atStep(guarded, 0, 0), 'RolledBack', '', 0)], 2000);
+  const late = await start();
+  expect([await late.after(0, 'a'), await late.after(1000, 'a')]).toEqual(['served withheld', 'withheld']);
+});
+
+test.each([[7], [[null]], [[{ at: 1e15, added: [], removed: [] }]], ['damaged lane']])(
+  'a proxy starts at once on a document whose undo is %j',
+  async (given) => {
+    const undo = given === 'damaged lane' ? [{ at: Date.now(), added: [], removed: [{ kind: 'Lane' }] }] : given;
+    const proxy = await proxyOn([], [], {
+      resources: JSON.stringify({ formatVersion: 1, items: [shop, gray()], undo }),
+    });
+    expect(await proxy.after(0, 'a')).toBe('served entered');
+  },
+);

@@ -10,6 +10,8 @@ import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import { log } from '../../core/log.js';
 import { LONGEST_TIMER_MS } from '../../core/schema/duration.js';
 import { PluginRevisions } from './plugin-revisions.js';
+import { earlierResources } from './recent-changes.js';
+import type { EarlierDocuments } from './recent-changes.js';
 
 /** The resources that a proxy acts on at one moment. It never changes: new resources make a new snapshot. */
 export interface Snapshot {
@@ -62,6 +64,8 @@ export class Configuration {
   /** The last resources whose plugins have been built. */
   private built = NOTHING;
   private changes = new LaneChanges(NO_DELAYS, () => false);
+  /** Undefined once the proxy has started. */
+  private earlier: EarlierDocuments | undefined = {};
   private holdTimer: NodeJS.Timeout | undefined;
   private written: readonly Resource[] = [];
   /** Undefined while they have never been read. */
@@ -77,9 +81,30 @@ export class Configuration {
     this.listeners.push(listener);
   }
 
-  /** From now on, lanes come on and go off in steps. Those that the proxy has read so far are taken to be settled. */
-  paceChanges(delays: LaneDelays, hasTagged: HasTagged): void {
-    this.changes = new LaneChanges(delays, hasTagged);
+  /** Tells a proxy that is starting what the store's documents were a moment ago. */
+  setEarlier(earlier: EarlierDocuments): void {
+    if (this.earlier) this.earlier = { ...this.earlier, ...earlier };
+  }
+
+  /** From now on, lanes come on and go off in steps. A change that is under way is joined at the step that it has reached. */
+  paceChanges(delays: LaneDelays, hasTagged: HasTagged): Promise<void> {
+    return this.enqueue(async () => {
+      const { earlier = {}, written, rollouts } = this;
+      this.earlier = undefined;
+      this.changes = new LaneChanges(delays, hasTagged);
+      if (!rollouts) return;
+
+      const since = Date.now() - delays.drainMs - 2 * delays.spreadMs;
+      const versions = earlierResources({ resources: written, rollouts }, earlier, since);
+      // Their faults were reported when they were in force.
+      const tables = await Promise.all(versions.map(({ items }) => LaneTable.compile(items, () => undefined)));
+      versions.forEach(({ until }, index) => {
+        const next = tables[index + 1] ?? this.heard.table;
+        const ageMs = Math.max(Date.now() - until, 0);
+        this.changes.hear(tables[index]!.reaches, next.reaches, performance.now() - ageMs);
+      });
+      this.goLive();
+    });
   }
 
   /** The lanes that are coming on or going off, and for how long others may still send requests in one that went off. */

@@ -1,4 +1,4 @@
-// --wait, against real proxies with the delays that they have by default.
+// Real proxies that bring lanes on and off in steps, and --wait.
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { openStore } from '../../core/store/open-store.js';
 import { sumMetrics } from '../../sidecar/gateway/workers/sum-metrics.js';
@@ -34,6 +34,16 @@ test('the first request after apply --wait or delete --wait meets the change', a
   expect([await atGateway(), await inside()]).toEqual(['gray', 'gray']);
   await mesh.run(['delete', 'lane', 'gray', '--wait']);
   expect([await atGateway(), await inside()]).toEqual(['', '']);
+});
+
+test('a sidecar that starts while a lane goes off serves the requests that are in it', async () => {
+  const own = new Mesh(scope);
+  await own.apply(...resources);
+  await own.run(['delete', 'lane', 'gray']);
+  const flags = ['--lane-drain', '1h', '--state-dir', scope.folder()];
+  const gray = await own.sidecar({ service: 's', tag: 'gray', app: await scope.listen(echoServer('gray')), flags });
+  const call = async () => (await send(gray.outbound, 'http://s/', { headers: { 'x-mse-tag': 'gray' } })).text;
+  await expect.poll(call).toContain('"name":"gray"');
 });
 
 test('--wait fails for a proxy that cannot be seen, and names it', async () => {

@@ -45,6 +45,9 @@ export class Rig {
     await this.write(RESOURCES);
     await Promise.all([this.#startGateway(), ...INSTANCES.map((each) => this.add(each))]);
     await this.settled();
+    for (const each of this.proxies) {
+      await until(async () => expect(await each.metric('lanemesh_lanes_changing')).toBe(0));
+    }
   }
 
   get proxies() {

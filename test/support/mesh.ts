@@ -30,6 +30,9 @@ export function ingress(name, paths, { host = undefined, annotations = undefined
 
 export const asYaml = (objects) => objects.map((object) => JSON.stringify(object)).join('\n---\n');
 
+const lanesSettled = (proxy) =>
+  eventually(async () => expect(metricSum(await proxy.metrics(), 'lanemesh_lanes_changing')).toBe(0));
+
 /** Real sidecar, gateway and service processes around one store. The scope stops them. */
 export class Mesh {
   /** Every running sidecar and gateway. */
@@ -110,8 +113,8 @@ export class Mesh {
           known.find((it) => it.kind === one.kind && it.metadata.name === one.metadata.name),
         );
         expect(found).toMatchObject(applied);
-        expect(metricSum(await proxy.metrics(), 'lanemesh_lanes_changing')).toBe(0);
       });
+      await lanesSettled(proxy);
     }
   }
 
@@ -126,6 +129,7 @@ export class Mesh {
       await eventually(async () =>
         expect(await ports()).toEqual(expect.arrayContaining(sidecars.map((it) => it.inbound))),
       );
+      await lanesSettled(proxy);
     }
   }
 }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { StoreMirror } from '../../controller/release/store-mirror.js';
 import { Publisher } from '../../controller/operator/publisher.js';
@@ -31,6 +32,7 @@ export async function publishCluster(scope, storeUrl, objects) {
   await store.watch(mirror);
   mirror.markComplete();
   const term = new AbortController();
+  setMaxListeners(0, term.signal);
   scope.defer(() => term.abort());
   new Publisher({ api, events: { record: async () => undefined }, store, mirror }, term.signal);
 

@@ -3,7 +3,7 @@ import { access, mkdir, readFile, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { log, messageOf } from '../../log.js';
 import { UserError } from '../../user-error.js';
-import { decodeDocument, documentNames, encodeDocument, reportDocument } from '../document-format.js';
+import { decodeDocument, documentNames, reportDocument, rewriteDocument } from '../document-format.js';
 import { writeWhole } from '../write-whole.js';
 import { watchFolders } from '../watch-folders.js';
 import type { DocumentName, Documents, Instance, Registration, Store, StoreListener } from '../store.js';
@@ -78,7 +78,7 @@ class DirStore implements Store {
     return this.explained(async () => {
       await mkdir(this.root, { recursive: true });
       await withLock(join(this.root, `${name}.lock`), async () => {
-        await writeWhole(join(this.root, `${name}.json`), encodeDocument(change(await this.read(name))));
+        await writeWhole(join(this.root, `${name}.json`), rewriteDocument(name, await this.text(name), change));
       });
     });
   }

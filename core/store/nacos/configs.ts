@@ -1,5 +1,5 @@
 // Documents, in Nacos's config service.
-import { decodeDocument, documentNames, encodeDocument, reportDocument } from '../document-format.js';
+import { decodeDocument, documentNames, reportDocument, rewriteDocument } from '../document-format.js';
 import type { DocumentListener } from '../document-format.js';
 import type { DocumentName, Documents } from '../store.js';
 import { repeat } from './link.js';
@@ -35,7 +35,7 @@ export async function updateDocument<Name extends DocumentName>(
 
   for (let attempt = 1; ; attempt++) {
     const before = await session.readConfig(dataId);
-    const content = encodeDocument(change(decodeDocument(name, before)));
+    const content = rewriteDocument(name, before, change);
     if (content === before) return;
     try {
       await session.writeConfig(dataId, content, before);

@@ -45,6 +45,7 @@ class NacosStore implements Store {
         if (name === 'resources') instances.setListed(listedServices(items as Documents['resources']));
         listener.document(name, items);
       },
+      earlier: (name, versions) => listener.earlier?.(name, versions),
       unreadable: (name, problem) => listener.unreadable?.(name, problem),
     });
     return new Promise((resolve) => {
