@@ -6,6 +6,7 @@ import { condaEnvironment } from '../servers/conda.js';
 import { jaegerBinary } from '../servers/jaeger.js';
 import { nacosBinary } from '../servers/nacos.js';
 import { requireTool } from '../servers/program.js';
+import { LIGHT_JVM } from '../servers/spring.js';
 import { buildImage } from './buildah.js';
 
 const NODE_VERSION = '24.16.0';
@@ -68,11 +69,14 @@ export async function nodeImage() {
   });
 }
 
+/** Unlike the real one, it has settings that let several JVMs start on a small machine. */
 export async function javaImage() {
   const debian = await debianImage();
   return buildImage('eclipse-temurin:17-jre', {
     bases: [debian],
-    dockerfile: `FROM ${debian.name}\n${aptInstall('default-jre-headless')}`,
+    dockerfile: `FROM ${debian.name}
+      ${aptInstall('default-jre-headless')}
+      ENV JDK_JAVA_OPTIONS="${LIGHT_JVM.join(' ')}"`,
   });
 }
 

@@ -3,14 +3,13 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { connect } from 'node:tls';
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { selfSigned } from '../../controller/operator/self-signed.js';
 import { openStore } from '../../core/store/open-store.js';
 import { plainFile, renderChart } from '../../scripts/render-chart.js';
 import { send } from '../support/http.js';
 import { laneOf, manifestOf } from '../support/lane-objects.js';
-import { Scope } from '../support/processes.js';
-import { chart, eventually, startCluster, SYSTEM, until } from './kubernetes/cluster.js';
+import { chart, clusterForFile, eventually, installChart, SYSTEM, until } from './kubernetes/cluster.js';
 import { namespaceOf, podOf } from './kubernetes/manifests.js';
 
 const NAME = 'lanemesh-controller';
@@ -18,15 +17,10 @@ const HOSTNAME = `${NAME}.${SYSTEM}.svc`;
 const SECRET = `/api/v1/namespaces/${SYSTEM}/secrets/${NAME}`;
 const WEBHOOKS = `/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations/${NAME}`;
 const gray = { 'alicloud.service.tag': 'gray' };
-const scope = new Scope();
-let cluster;
+const cluster = clusterForFile({ prepare });
 let store;
 
-const install = (...values) =>
-  cluster.helm([
-    ...['upgrade', '--install', 'lanemesh', chart, '-n', SYSTEM, '--create-namespace'],
-    ...['nacos.enabled=true', 'gateway.enabled=false', ...values].map((value) => `--set=${value}`),
-  ]);
+const install = (...values) => installChart(cluster, ...values);
 const controllers = (count = 2) => cluster.ready(SYSTEM, count, { 'app.kubernetes.io/name': NAME });
 const scale = (count) => cluster.kubectl(['-n', SYSTEM, 'scale', `deployment/${NAME}`, `--replicas=${count}`]);
 const lane = (name, spec = {}, namespace?) => manifestOf('Lane', name, { group: 'shop', ...spec }, namespace);
@@ -54,22 +48,22 @@ async function expectServed(pods, cert) {
   const { fingerprint256 } = new X509Certificate(cert);
   await eventually(() => Promise.all(pods.map(certificateOf))).toEqual(pods.map(() => fingerprint256));
 }
+
+async function expectSameProcesses(pods) {
+  const idOf = ({ containers }) => containers.controller.containerID;
+  expect((await controllers()).map(idOf)).toEqual(pods.map(idOf));
+}
+
 const certInSecret = async () => Buffer.from((await cluster.api.get(SECRET)).data['tls.crt'], 'base64').toString();
 
-beforeAll(async () => {
-  cluster = await startCluster(scope);
+async function prepare() {
   await install();
-  await cluster.ready(SYSTEM, 3).catch((error) => {
-    throw new Error(`${error.message}\n${cluster.node.output()}`);
-  });
   const port = await cluster.network.expose(8848, await cluster.clusterIP(SYSTEM, 'lanemesh-nacos'), [1000]);
   store = await openStore(`nacos://127.0.0.1:${port}`);
-  scope.defer(() => store.close());
+  cluster.scope.defer(() => store.close());
   await cluster.apply([namespaceOf('meshed', { 'lanemesh.io/inject': 'enabled' }), namespaceOf('other')]);
   await until(async () => expect(await admit({}, { namespace: 'meshed' })).toContain('lanemesh-sidecar'));
-});
-beforeEach(() => cluster.showPodsOnFailure());
-afterAll(scope.close);
+}
 
 describe('the chart', () => {
   test('refuses a misspelt value, and an installation with no store', async () => {
@@ -263,7 +257,7 @@ describe('certificates', () => {
     await eventually(certInSecret).not.toBe(old.cert);
     expect(await admit(gray)).toContain('lanemesh-sidecar');
     await expectServed(pods, await certInSecret());
-    expect(pods.map(({ history }) => history)).toEqual([['start controller'], ['start controller']]);
+    await expectSameProcesses(pods);
   });
 
   test('are trusted again after the caBundle is lost, and outlast an upgrade', async () => {
@@ -281,29 +275,27 @@ describe('faults', () => {
     await cluster.restartApiServer();
     await eventually(() => cluster.apply(lane('later')).catch(String)).toMatch(/created|unchanged/);
     await eventually(() => stored('later')).toBeDefined();
-    expect(pods.map(({ history }) => history.length)).toEqual([1, 1]);
+    await expectSameProcesses(pods);
   });
 
   test('the other replica takes over from a leader that froze', async () => {
     const pods = await controllers();
-    const leads = ({ containers }) =>
-      /"(?:no longer )?leading"(?![^]*leading")/.exec(containers.controller.program.output)?.[0] === '"leading"';
-    await eventually(() => pods.filter(leads)).toHaveLength(1);
-    const [leader, other] = pods.toSorted((a, b) => leads(b) - leads(a));
-    leader.containers.controller.program.child.kill('SIGSTOP');
+    const leads = async (pod) =>
+      /"(?:no longer )?leading"(?![^]*leading")/.exec(await cluster.logs(pod, 'controller'))?.[0] === '"leading"';
+    await eventually(async () => (await Promise.all(pods.map(leads))).toSorted()).toEqual([false, true]);
+    const [leader, other] = (await leads(pods[0])) ? pods : pods.toReversed();
+    await cluster.signal(leader, 'controller', 'SIGSTOP');
     await cluster.kubectl(['delete', 'lane', 'later']);
     await eventually(() => stored('later')).toBeUndefined();
-    leader.containers.controller.program.child.kill('SIGCONT');
-    await eventually(() => [leads(leader), leads(other)]).toEqual([false, true]);
+    await cluster.signal(leader, 'controller', 'SIGCONT');
+    await eventually(() => Promise.all([leader, other].map(leads))).toEqual([false, true]);
   });
 
   test('with no controller, only pods that need a sidecar wait; and deletions are caught up with', async () => {
     const pods = await controllers();
+    const records = await Promise.all(pods.map(cluster.keepRecord));
     await scale(0);
-    await eventually(() => pods.map(({ history }) => history.at(-1))).toEqual([
-      'exit controller 0',
-      'exit controller 0',
-    ]);
+    for (const ended of records) expect((await ended()).containers.controller.state.terminated.exitCode).toBe(0);
     expect(await admit(gray)).toContain('failed calling webhook');
     expect(await admit({})).toContain('kind: Pod');
     expect(await admit({ 'lanemesh.io/inject': 'disabled' }, { namespace: 'meshed' })).toContain('kind: Pod');
@@ -327,9 +319,8 @@ describe('faults', () => {
     expect(rendered).toContain(`cert-manager.io/inject-ca-from: ${SYSTEM}/${NAME}`);
     expect(rendered).toContain(`dnsNames: [${HOSTNAME}]`);
     const own = rendered.split('\n---\n').filter((text) => /templates\/controller(?:-rbac)?\.yaml/.test(text));
-    const old = await controllers();
     await cluster.kubectl(['apply', '-f', '-'], { input: own.join('\n---\n') });
-    await eventually(() => old.map(({ history }) => history.length)).toEqual([2, 2]);
+    await cluster.kubectl(['-n', SYSTEM, 'rollout', 'status', `deployment/${NAME}`]);
 
     // So short-lived that the controller would replace one of its own.
     const { cert, key } = await selfSigned(HOSTNAME, 3_600_000);

@@ -1,18 +1,13 @@
 // Fills the cache ahead of the tests, so that no build competes with a test or counts against its time limit.
+import { prepareCluster } from '../../scripts/cluster/cluster.js';
+import { springImages } from '../../scripts/cluster/project-images.js';
 import { jaegerBinary } from '../../scripts/servers/jaeger.js';
 import { kafkaClassPath } from './kafka.js';
-import { kubernetesBinary, kubernetesTools } from '../../scripts/servers/kubernetes-binaries.js';
 import { nacosBinary } from '../../scripts/servers/nacos.js';
 import { releaseBuild } from './release.js';
 import { rocketmqClassPath } from './rocketmq.js';
 import { springJars } from '../../scripts/servers/spring.js';
-
-// In turn, because they share micromamba's package cache.
-async function fetchKubernetes() {
-  await kubernetesTools();
-  await kubernetesBinary('kube-apiserver');
-  await kubernetesBinary('kube-controller-manager');
-}
+import { toolboxImage } from './toolbox-image.js';
 
 // In turn, because they share Maven's local repository.
 async function fetchWithMaven() {
@@ -21,4 +16,6 @@ async function fetchWithMaven() {
   await springJars();
 }
 
-await Promise.all([nacosBinary(), jaegerBinary(), fetchKubernetes(), fetchWithMaven(), releaseBuild()]);
+await Promise.all([nacosBinary(), jaegerBinary(), fetchWithMaven(), releaseBuild()]);
+await prepareCluster();
+await Promise.all([toolboxImage(), springImages()]);

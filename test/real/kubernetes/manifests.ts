@@ -1,3 +1,11 @@
+import { manifestOf } from '../../support/lane-objects.js';
+
+export const TAG = 'alicloud.service.tag';
+
+/** A lane of the group `shop`, for requests whose `header` is its tag. */
+export const laneOn = (header, tag, namespace?) =>
+  manifestOf('Lane', tag, { group: 'shop', match: { all: [{ header, equals: tag }] } }, namespace);
+
 export const namespaceOf = (name, labels = {}) => ({ apiVersion: 'v1', kind: 'Namespace', metadata: { name, labels } });
 
 export const variables = (values) =>
@@ -6,7 +14,8 @@ export const variables = (values) =>
 /** A container of chain-service.mjs, which answers with `name`, its pod's tag, and what `next` says. */
 export const chainContainer = (name, port, next = undefined, more = {}) => ({
   name: 'app',
-  image: 'chain',
+  image: 'toolbox:1',
+  command: ['node', 'chain-service.mjs'],
   ports: [{ containerPort: port }],
   env: [
     ...variables({ NAME: name, PORT: port, NEXT: next }),

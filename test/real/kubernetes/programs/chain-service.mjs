@@ -19,5 +19,6 @@ const server = createServer(async ({ url, headers }, response) => {
   if (url === '/close') server.close().closeIdleConnections();
 });
 server.listen(Number(PORT));
+process.on('SIGTERM', () => process.exit());
 // It outlives its port, so that a test can see a probe fail in a container that still runs.
 setInterval(() => undefined, 60_000);
