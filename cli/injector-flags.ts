@@ -26,6 +26,7 @@ export const injectorFlags = {
   'image-pull-policy': optional(oneOf(['Always', 'IfNotPresent', 'Never']), 'when nodes pull that image'),
   'image-pull-secret': repeated(text('NAME'), "a Secret to pull it with, in each pod's namespace; may be repeated"),
   'classic-sidecar': toggle('add the sidecar as an ordinary container, for Kubernetes before 1.29'),
+  'beside-mse': toggle("ignore msePilotAutoEnable, because MSE's own webhook reads it"),
   'system-namespaces': required(text('LIST'), 'namespaces whose pods are left alone', {
     default: 'kube-system,kube-public,kube-node-lease',
   }),
@@ -53,6 +54,7 @@ export function injectorSettings(flags: FlagValues<typeof injectorFlags>): Injec
     imagePullSecrets: flags['image-pull-secret'],
     store: flags.store,
     classic: flags['classic-sidecar'],
+    besideMse: flags['beside-mse'],
     systemNamespaces: flags['system-namespaces'].split(',').map((name) => name.trim()),
     defaults,
     env: Object.fromEntries(flags['sidecar-env']),

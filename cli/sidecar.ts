@@ -1,3 +1,5 @@
+import { MSE_TAG_VARIABLE, settleTag, TAG_PROPERTY, tagInJavaOptions } from '../core/lanes/tag-claims.js';
+import type { SettledTag } from '../core/lanes/tag-claims.js';
 import { BASE, TAG_PATTERN } from '../core/lanes/tag.js';
 import { log } from '../core/log.js';
 import { parseInstancePath } from '../core/mesh/instance-paths.js';
@@ -25,6 +27,24 @@ export const tagName: ValueType<string> = {
   parse: (given) => (given === '' || given === BASE ? '' : label('tag', given)),
 };
 
+/** A sidecar is often started from the same environment as its JVM, where MSE's ways of giving a tag may be. */
+function ownTag(given: string | undefined): SettledTag {
+  const { env } = process;
+  const javaOptions = ['JAVA_TOOL_OPTIONS', 'JAVA_OPTS', 'JDK_JAVA_OPTIONS'].flatMap((name) => env[name] ?? []);
+  const settled = settleTag([
+    { source: '--tag', tag: given === '' ? BASE : given },
+    { source: MSE_TAG_VARIABLE, tag: env[MSE_TAG_VARIABLE] },
+    { source: TAG_PROPERTY.slice(0, -1), tag: tagInJavaOptions(javaOptions) },
+  ]);
+  if (settled.tag !== '' && !TAG_PATTERN.test(settled.tag)) {
+    throw new UserError(
+      `${MSE_TAG_VARIABLE} or ${TAG_PROPERTY.slice(0, -1)} gives "${settled.tag}", which is not a tag`,
+    );
+  }
+  if (settled.conflict) log.warn(`the tag is ${settled.tag}, but ${settled.conflict}`);
+  return settled;
+}
+
 function parseProgram(given: string): Program {
   const [component, release, ...rest] = given.split('/');
   if (rest.length > 0) throw new Error(`"${given}" is not COMPONENT/RELEASE`);
@@ -37,7 +57,8 @@ function parseProgram(given: string): Program {
 export const command = defineCommand({
   flags: {
     service: required(serviceName, "the application's service name"),
-    tag: optional(tagName, "the instance's tag; without one it is base"),
+    tag: optional(tagName, "the instance's tag; without one it is MSE_ALICLOUD_SERVICE_TAG, or else base"),
+    'tag-conflict': optional(text('TEXT'), 'what two places say of the tag, for the doctor; the injector writes it'),
     app: optional(address, 'where the application listens; with --capture, leave it out if it serves no HTTP'),
     capture: toggle('take the connections that the rules of lanemesh capture redirect'),
     'http-ports': list(port, "with --capture, the application's other ports that carry HTTP or gRPC"),
@@ -71,7 +92,8 @@ export const command = defineCommand({
     ...dataPlaneFlags({ admin: '127.0.0.1:15020', idleTimeout: '1h' }),
   },
   async run(flags) {
-    const { service, tag = '', app, inbound, outbound, advertise, weight } = flags;
+    const { tag, conflict } = ownTag(flags.tag);
+    const { service, app, inbound, outbound, advertise, weight } = flags;
     if (!flags.capture && !flags.probes && !app) {
       throw new UserError('--app is required (where the application listens)');
     }
@@ -84,6 +106,7 @@ export const command = defineCommand({
       ...options,
       service,
       tag,
+      tagConflict: conflict ?? flags['tag-conflict'],
       app,
       inbound,
       outbound,

@@ -116,7 +116,7 @@ type Declared = typeof annotations;
 export type Annotations = { [Name in keyof Declared]?: ReturnType<Declared[Name]['parse']> };
 
 /** Under the prefix, but read elsewhere. */
-const OTHERS = ['inject', 'sidecar-ports', 'seen-containers'];
+const OTHERS = ['tag-conflict', 'inject', 'sidecar-ports', 'seen-containers'];
 
 /** A pod's annotations over the installation's `defaults`, which have no prefix. Every mistake is reported at once. */
 export function readAnnotations(

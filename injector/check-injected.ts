@@ -1,3 +1,4 @@
+import { effectiveLabels } from '../core/kubernetes/effective-labels.js';
 import { podService, podTag, SIDECAR_LABEL } from '../core/kubernetes/pod-labels.js';
 import { UserError } from '../core/user-error.js';
 import { flagIn } from './own-container.js';
@@ -5,10 +6,11 @@ import type { Container, Pod } from './pod.js';
 import { findSidecar, SIDECAR_NAME } from './sidecar-container.js';
 
 /** A copy of an injected manifest with a new tag would otherwise serve the old tag's lane. */
-function refuseStale({ metadata }: Pod, sidecar: Container): void {
+function refuseStale(pod: Pod, sidecar: Container): void {
+  const { labels } = effectiveLabels({ metadata: pod.metadata });
   const wanted = {
-    tag: podTag(metadata?.labels),
-    service: podService(metadata?.labels) ?? flagIn(sidecar, 'service'),
+    tag: podTag(labels),
+    service: podService(labels) ?? flagIn(sidecar, 'service'),
   };
   for (const [name, value] of Object.entries(wanted)) {
     const had = flagIn(sidecar, name);

@@ -1,3 +1,5 @@
+import { effectiveLabels } from '../core/kubernetes/effective-labels.js';
+import { MSE_ENABLE_LABEL } from '../core/kubernetes/pod-labels.js';
 import { quoted } from '../core/schema/field-problem.js';
 import { UserError } from '../core/user-error.js';
 import type { InjectorSettings } from './plan.js';
@@ -5,12 +7,11 @@ import type { Pod } from './pod.js';
 
 // The webhooks' selectors, in deploy/chart/templates/webhooks.yaml, have the same labels and words.
 const INJECT_LABEL = 'lanemesh.io/inject';
-const MSE_LABEL = 'msePilotAutoEnable';
 const YES = ['enabled', 'on', 'true'];
 const NO = ['disabled', 'off', 'false'];
 
-export function asksAsMse({ metadata }: Pod): boolean {
-  return YES.includes(metadata?.labels?.[MSE_LABEL] ?? '');
+export function asksAsMse(pod: Pod): boolean {
+  return YES.includes(effectiveLabels(pod).labels[MSE_ENABLE_LABEL] ?? '');
 }
 
 export function runsToCompletion({ spec }: Pod): boolean {
@@ -23,9 +24,9 @@ export function exemption(pod: Pod, namespace: string, settings: InjectorSetting
   if (settings.systemNamespaces.includes(namespace)) return `${namespace} is a system namespace`;
 
   const own = metadata?.labels?.[INJECT_LABEL] ?? metadata?.annotations?.[INJECT_LABEL];
-  const mse = metadata?.labels?.[MSE_LABEL];
+  const mse = settings.besideMse ? undefined : effectiveLabels(pod).labels[MSE_ENABLE_LABEL];
   if (own !== undefined && NO.includes(own)) return `it opts out with ${INJECT_LABEL}: ${own}`;
-  if (own === undefined && mse !== undefined && NO.includes(mse)) return `it opts out with ${MSE_LABEL}: ${mse}`;
+  if (own === undefined && mse !== undefined && NO.includes(mse)) return `it opts out with ${MSE_ENABLE_LABEL}: ${mse}`;
   if (own !== undefined && !YES.includes(own)) {
     throw new UserError(`${INJECT_LABEL} must be enabled or disabled, not ${quoted(own)}`);
   }

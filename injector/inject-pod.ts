@@ -1,9 +1,11 @@
+import { effectiveLabels, TAG_CONFLICT_ANNOTATION } from '../core/kubernetes/effective-labels.js';
 import {
   podService,
   podTag,
   SERVICE_LABELS,
   SIDECAR_LABEL,
   SIDECAR_PORTS_ANNOTATION,
+  TAG_LABEL,
 } from '../core/kubernetes/pod-labels.js';
 import { TAG_PATTERN } from '../core/lanes/tag.js';
 import { UserError } from '../core/user-error.js';
@@ -13,6 +15,7 @@ import { asksAsMse, exemption, runsToCompletion } from './exemptions.js';
 import { checkInjected } from './check-injected.js';
 import { holdSigterm } from './hold-sigterm.js';
 import type { LimitRange } from './limit-ranges.js';
+import { otherAgentWarnings } from './other-agents.js';
 import { ownResources } from './own-resources.js';
 import { PORTS } from './plan.js';
 import type { EarlierInjection, InjectorSettings, Plan } from './plan.js';
@@ -53,8 +56,9 @@ function planFor(
   earlier: EarlierInjection | undefined,
   warnings: string[],
 ): Plan {
-  const { labels, annotations: given = {} } = pod.metadata ?? {};
-  const defaults = { ...settings.defaults, ...(asksAsMse(pod) && { propagate: 'java' }) };
+  const { labels, tagConflict, unreadable } = effectiveLabels(pod);
+  const given = pod.metadata?.annotations ?? {};
+  const defaults = { ...settings.defaults, ...(asksAsMse(pod) && !settings.besideMse && { propagate: 'java' }) };
   const { values: annotations, warnings: unknown } = readAnnotations(given, defaults);
   const warn = (message: string) => void warnings.push(message);
   unknown.forEach(warn);
@@ -64,6 +68,12 @@ function planFor(
   for (const name of [service, tag]) {
     if (name && !TAG_PATTERN.test(name)) throw new UserError(`"${name}" is not a valid label value`);
   }
+  if (tagConflict !== undefined) warn(`the pod's tag is ${tag}, but ${tagConflict}`);
+  for (const source of tag === '' ? unreadable : []) {
+    warn(`the pod is base, since only its container can know what ${source} says; set the label ${TAG_LABEL}`);
+  }
+  const askedForMse = settings.besideMse === true && asksAsMse(pod);
+  otherAgentWarnings(pod, { addsAgent: annotations.propagate === 'java', askedForMse }).forEach(warn);
   const httpPorts = podHttpPorts(pod.spec, annotations, earlier);
   if (!podService(labels) && httpPorts.length > 0) {
     warn(`no label names the pod's service, so it is "${service}"; set ${SERVICE_LABELS[0]!}`);
@@ -103,6 +113,19 @@ function placeAmong(initContainers: Container[], { annotations }: Plan): number 
   return firstSidecar < 0 ? initContainers.length : firstSidecar;
 }
 
+/**
+ * Once a pod is injected only its metadata gives its tag, so a tag from a container is noted there. It is no label, since
+ * a selector might then lose the pod.
+ */
+function tagAnnotations(pod: Pod): Record<string, string> {
+  const { labels, tagConflict } = effectiveLabels(pod);
+  const tag = podTag(labels);
+  return {
+    ...(tag !== podTag(pod.metadata?.labels) && { [TAG_LABEL]: tag }),
+    ...(tagConflict && { [TAG_CONFLICT_ANNOTATION]: tagConflict }),
+  };
+}
+
 /** Changes `pod`, which has none of Lanemesh's containers, and returns the warnings. */
 export function addSidecar(
   pod: Pod,
@@ -113,6 +136,7 @@ export function addSidecar(
   const { spec } = pod;
   const warnings: string[] = [];
   const plan = planFor(pod, where, settings, earlier, warnings);
+  const tagNotes = tagAnnotations(pod);
   const probes = routeProbes(plan, spec);
   holdSigterm(plan, spec);
   const agent = addPropagation(plan, spec);
@@ -122,7 +146,11 @@ export function addSidecar(
   pod.metadata ??= {};
   const { metadata } = pod;
   metadata.labels = { ...metadata.labels, [SIDECAR_LABEL]: 'injected' };
-  metadata.annotations = { ...metadata.annotations, [SIDECAR_PORTS_ANNOTATION]: plan.httpPorts.join() || 'none' };
+  metadata.annotations = {
+    ...metadata.annotations,
+    ...tagNotes,
+    [SIDECAR_PORTS_ANNOTATION]: plan.httpPorts.join() || 'none',
+  };
   markScratchVolumes({ metadata, spec });
   if (settings.classic) {
     metadata.annotations['kubectl.kubernetes.io/default-container'] ??= spec.containers[0]!.name;
@@ -147,7 +175,7 @@ export function addSidecar(
 export function injectPod(original: Pod, where: Whereabouts, settings: InjectorSettings): Injection {
   const present = findSidecar(original.spec);
   if (present) return { pod: checkInjected(original, present), warnings: [] };
-  const neverEnds = settings.classic && runsToCompletion(original) && !podTag(original.metadata?.labels);
+  const neverEnds = settings.classic && runsToCompletion(original) && !podTag(effectiveLabels(original).labels);
   const reason =
     exemption(original, where.namespace, settings) ??
     (neverEnds ? 'before Kubernetes 1.29 a sidecar would keep it from finishing' : undefined);

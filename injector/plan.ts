@@ -10,6 +10,8 @@ export interface InjectorSettings {
   store: string;
   /** For clusters before 1.29: the sidecar is an ordinary container. */
   classic: boolean;
+  /** MSE's own webhook runs in the cluster, so its label neither asks for a sidecar nor opts out of one. */
+  besideMse?: boolean;
   systemNamespaces: string[];
   /** For annotations that a pod does not set, by their names without the prefix. */
   defaults: Record<string, string>;

@@ -1,4 +1,5 @@
 // The API server calls the webhook again when a later one has changed the pod, most often by adding containers.
+import { effectiveLabels } from '../core/kubernetes/effective-labels.js';
 import { listItems } from '../core/kubernetes/http-ports.js';
 import { podService, podTag, SIDECAR_PORTS_ANNOTATION } from '../core/kubernetes/pod-labels.js';
 import { parseProbes } from '../core/probe.js';
@@ -28,7 +29,8 @@ export function noteContainers(pod: Pod): void {
 
 /** The pod as if the webhook had come last. Undefined unless the webhook injected it, and it has changed since. */
 export function reinjectPod(original: Pod, namespace: string, settings: InjectorSettings): Injection | undefined {
-  const { labels, annotations = {} } = original.metadata ?? {};
+  const { labels } = effectiveLabels(original);
+  const annotations = original.metadata?.annotations ?? {};
   const sidecar = findSidecar(original.spec);
   const seen = annotations[SEEN_ANNOTATION]?.split(',');
   if (!sidecar || !seen || isDebugCopy(original, sidecar)) return undefined;

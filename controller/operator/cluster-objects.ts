@@ -1,3 +1,4 @@
+import { effectiveLabels, TAG_CONFLICT_ANNOTATION } from '../../core/kubernetes/effective-labels.js';
 import type { KubernetesObject } from '../../core/kubernetes/objects.js';
 import { POD_LABELS, SIDECAR_PORTS_ANNOTATION } from '../../core/kubernetes/pod-labels.js';
 import { INSTANCE_PATHS_ANNOTATION, PROMETHEUS_PATH_ANNOTATION } from '../../core/kubernetes/pod-paths.js';
@@ -46,6 +47,7 @@ const PROBES = ['startupProbe', 'readinessProbe', 'livenessProbe'] as const;
 
 interface Container extends Partial<Record<(typeof PROBES)[number], { httpGet?: { path?: string } }>> {
   ports?: { name?: string; containerPort: number }[];
+  env?: { name: string; value?: string }[];
 }
 
 export interface Pod extends KubernetesObject {
@@ -54,6 +56,8 @@ export interface Pod extends KubernetesObject {
 }
 
 export const SERVICE_NAME_LABEL = 'kubernetes.io/service-name';
+
+const READ_ANNOTATIONS = [SIDECAR_PORTS_ANNOTATION, INSTANCE_PATHS_ANNOTATION, PROMETHEUS_PATH_ANNOTATION];
 
 function only(map: Record<string, string> | undefined, keys: string[]): Record<string, string> {
   return Object.fromEntries(Object.entries(map ?? {}).filter(([key]) => keys.includes(key)));
@@ -73,19 +77,19 @@ function trimContainer(container: Container): Container {
 }
 
 /** A cluster has many pods, which are large and change often. This much of one is small, and seldom changes. */
-export function trimPod({ apiVersion, kind, metadata, spec, status }: Pod): Pod {
+export function trimPod(pod: Pod): Pod {
+  const { apiVersion, kind, metadata, spec, status } = pod;
+  const { labels, tagConflict } = effectiveLabels(pod);
+  const annotations = only(metadata.annotations, READ_ANNOTATIONS);
+  if (tagConflict !== undefined) annotations[TAG_CONFLICT_ANNOTATION] = tagConflict;
   return {
     apiVersion,
     kind,
     metadata: {
       name: metadata.name,
       namespace: metadata.namespace,
-      labels: only(metadata.labels, POD_LABELS),
-      annotations: only(metadata.annotations, [
-        SIDECAR_PORTS_ANNOTATION,
-        INSTANCE_PATHS_ANNOTATION,
-        PROMETHEUS_PATH_ANNOTATION,
-      ]),
+      labels: only(labels, POD_LABELS),
+      annotations,
     },
     spec: { containers: spec.containers.map(trimContainer), hostname: spec.hostname, subdomain: spec.subdomain },
     status: { podIPs: status?.podIPs },

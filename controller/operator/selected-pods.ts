@@ -1,5 +1,6 @@
 // The pods that a Service selects, and what the store is told of each.
 import { canonicalHost } from '../../core/address.js';
+import { TAG_CONFLICT_ANNOTATION } from '../../core/kubernetes/effective-labels.js';
 import {
   isStateful,
   podProgram,
@@ -55,12 +56,14 @@ export function endpointOf({ pod, host, ready, listed }: SelectedPod, ports: Rec
   const otherHosts = pod.status!.podIPs!.filter(({ ip }) => ip !== host).map(({ ip }) => canonicalHost(ip));
   // An injected pod's probes lead to its sidecar, which registers the real ones.
   const instancePaths = ownInstancePaths(annotatedPaths(annotations), injected ? [] : probedPaths(pod));
+  const tagConflict = annotations?.[TAG_CONFLICT_ANNOTATION];
   const draining = !ready && listed.conditions?.terminating === true && listed.conditions.serving === true;
   return {
     host,
     ports,
     ready,
     tag: podTag(labels),
+    ...(tagConflict && { tagConflict }),
     ...(service && { service }),
     ...(program && { program }),
     ...(injected && { pod: name }),

@@ -8,6 +8,7 @@ export interface Finding {
     | 'context-lost'
     | 'direct-calls'
     | 'shared-name'
+    | 'tag-conflict'
     | 'tag-without-lane'
     | 'lane-without-instances'
     | 'lane-without-group'

@@ -2,8 +2,10 @@ import { BASE } from '../lanes/tag.js';
 import type { Program } from '../store/store.js';
 
 export const TAG_LABEL = 'alicloud.service.tag';
+export const MSE_NAME_LABEL = 'msePilotCreateAppName';
+export const MSE_ENABLE_LABEL = 'msePilotAutoEnable';
 /** These name one program. The others may name a whole chart. */
-const OUTRIGHT_LABELS = ['lanemesh.io/service', 'msePilotCreateAppName'];
+const OUTRIGHT_LABELS = ['lanemesh.io/service', MSE_NAME_LABEL];
 export const SERVICE_LABELS = [...OUTRIGHT_LABELS, 'app.kubernetes.io/name', 'app'];
 const COMPONENT_LABELS = ['app.kubernetes.io/component', 'component', 'tier'];
 const RELEASE_LABEL = 'app.kubernetes.io/instance';

@@ -122,7 +122,7 @@ export function describeClusterPort(
 
   for (const one of selected.filter(({ pod }) => isInReach(pod.node))) {
     const { pod, port, owner } = one;
-    const { host, tag } = pod;
+    const { host, tag, tagConflict } = pod;
     const instance = owner ?? {
       namespace,
       service: nameOf.get(one) ?? name,
@@ -131,6 +131,7 @@ export function describeClusterPort(
       tag,
       weight: 1,
       healthy: true,
+      tagConflict,
     };
     const sidecarAgrees = instance.healthy || (instance.reserved === true && service.publishesUnready === true);
     const healthy = pod.ready && sidecarAgrees;

@@ -48,7 +48,11 @@ export interface Instance {
     app?: string;
     /** Under capture, the application's other ports that carry HTTP. */
     otherPorts?: number[];
+    /** The tag that the sidecar takes itself to have, when its application has registered another. Never stored. */
+    ownTag?: string;
   };
+  /** What two places say of its tag, when they differ. */
+  tagConflict?: string;
   /** It is unhealthy only in that its sidecar has not registered it yet, or no longer does. */
   reserved?: true;
   /** Never stored. The mesh view sets it to the registered name, when `service` is that of one program under it. */
@@ -71,6 +75,8 @@ export interface ClusterEndpoint extends PodFacts {
   tag: string;
   /** The pod's own service name, which a LaneGroup may list in place of the Service's. */
   service?: string;
+  /** What two places say of its tag, when they differ. */
+  tagConflict?: string;
   /** It is terminating, but still passes its probes. */
   draining?: boolean;
   /** Some Service gives out its address whether it is ready or not. */

@@ -51,6 +51,8 @@ injector:
   # With no controller running: Fail holds back untagged pods that ask for a sidecar, and Ignore starts them without.
   # Tagged pods are always held back.
   basePodsFailurePolicy: Fail
+  # Set it where MSE's own webhook runs too. Then only lanemesh.io/inject asks for a sidecar, and MSE's pods are left alone.
+  besideMse: false
   systemNamespaces: [kube-system, kube-public, kube-node-lease]
   # Values for the lanemesh.io/ annotations that a pod does not set, such as memory-limit: 256Mi.
   podDefaults: {}

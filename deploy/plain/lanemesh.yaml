@@ -692,6 +692,38 @@ webhooks:
       service: { namespace: "lanemesh-system", name: lanemesh-controller, path: /inject }
     sideEffects: None
     admissionReviewVersions: [v1]
+  - name: tag-annotated.inject.lanemesh.io
+    failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
+    timeoutSeconds: 10
+    namespaceSelector:
+      matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
+    objectSelector:
+      matchExpressions: [{"key":"lanemesh.io/inject","operator":"NotIn","values":["disabled","off","false"]},{"key":"msePilotAutoEnable","operator":"NotIn","values":["disabled","off","false"]}]
+    matchConditions:
+      - { name: asks, expression: "has(object.metadata.annotations) && 'alicloud.service.tag' in object.metadata.annotations && !(object.metadata.annotations['alicloud.service.tag'] in [\"\",\"base\"])" }
+    rules:
+      - { apiGroups: [''], apiVersions: [v1], resources: [pods], operations: [CREATE] }
+    clientConfig:
+      service: { namespace: "lanemesh-system", name: lanemesh-controller, path: /inject }
+    sideEffects: None
+    admissionReviewVersions: [v1]
+  - name: mse-annotated.inject.lanemesh.io
+    failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
+    timeoutSeconds: 10
+    namespaceSelector:
+      matchExpressions: [{"key":"kubernetes.io/metadata.name","operator":"NotIn","values":["kube-system","kube-public","kube-node-lease"]}]
+    objectSelector:
+      matchExpressions: [{"key":"lanemesh.io/inject","operator":"DoesNotExist"},{"key":"msePilotAutoEnable","operator":"NotIn","values":["enabled","on","true","disabled","off","false"]}]
+    matchConditions:
+      - { name: asks, expression: "has(object.metadata.annotations) && 'msePilotAutoEnable' in object.metadata.annotations && (object.metadata.annotations['msePilotAutoEnable'] in [\"enabled\",\"on\",\"true\"])" }
+    rules:
+      - { apiGroups: [''], apiVersions: [v1], resources: [pods], operations: [CREATE] }
+    clientConfig:
+      service: { namespace: "lanemesh-system", name: lanemesh-controller, path: /inject }
+    sideEffects: None
+    admissionReviewVersions: [v1]
 ---
 # Source: lanemesh/templates/webhooks.yaml
 apiVersion: admissionregistration.k8s.io/v1

@@ -1,4 +1,11 @@
-import { baggageWithLane, laneInBaggage, TAG_HEADER, TAG_KEY } from '../../core/lanes/baggage.js';
+import {
+  baggageWithLane,
+  laneInBaggage,
+  MSE_KEY,
+  mseLaneInBaggage,
+  TAG_HEADER,
+  TAG_KEY,
+} from '../../core/lanes/baggage.js';
 import { BASE, TAG_PATTERN } from '../../core/lanes/tag.js';
 import type { Headers } from '../proxy/headers.js';
 import { randomHex } from './random-hex.js';
@@ -7,7 +14,8 @@ import { hasTraceId } from './request-ids.js';
 /** The lane that a request says it is in. Empty when what it says is `base`, or can be no lane's tag. */
 export function claimedLane(headers: Headers): string | undefined {
   const baggage = headers.get('baggage');
-  const claim = (baggage && laneInBaggage(baggage)) || headers.get(TAG_HEADER);
+  const claim =
+    (baggage && laneInBaggage(baggage)) || headers.get(TAG_HEADER) || (baggage && mseLaneInBaggage(baggage));
   if (!claim) return undefined;
   return claim !== BASE && TAG_PATTERN.test(claim) ? claim : '';
 }
@@ -17,7 +25,7 @@ export function stampLane(headers: Headers, lane: string): void {
   const baggage = headers.get('baggage');
   if (lane === '') {
     headers.delete(TAG_HEADER);
-    if (baggage === undefined || !baggage.includes(TAG_KEY)) return;
+    if (baggage === undefined || !(baggage.includes(TAG_KEY) || baggage.includes(MSE_KEY))) return;
     const rest = baggageWithLane(baggage, '');
     if (rest) headers.setTrusted('baggage', rest);
     else headers.delete('baggage');
@@ -36,8 +44,8 @@ export function stampLane(headers: Headers, lane: string): void {
   if (headers.get('x-request-id') === undefined) headers.raw.push('x-request-id', randomHex(16));
 }
 
-/** A second member with the key could be the one that the application's tracer keeps. */
+/** A second member with the key could be the one that the application's tracer keeps, and MSE's agent reads its own. */
 function saysOnly(baggage: string | undefined, lane: string): boolean {
-  if (baggage === undefined || laneInBaggage(baggage) !== lane) return false;
+  if (baggage === undefined || laneInBaggage(baggage) !== lane || baggage.includes(MSE_KEY)) return false;
   return !baggage.includes(TAG_KEY, baggage.indexOf(TAG_KEY) + 1);
 }

@@ -203,6 +203,7 @@ export class Catalog implements StoreListener {
 
 function endpointOf(instance: RankedInstance): EndpointSpec {
   const { namespace, service, host, port, tag, weight, warmup, sidecar, rank } = instance;
-  const hop = sidecar && hopPrefix(namespace, sidecar.service ?? service, tag) + encodeURIComponent(sidecar.id);
+  const hop =
+    sidecar && hopPrefix(namespace, sidecar.service ?? service, sidecar.ownTag ?? tag) + encodeURIComponent(sidecar.id);
   return { host, port, tag, weight, warmup, hop, rank };
 }

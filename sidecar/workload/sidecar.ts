@@ -24,6 +24,8 @@ import { sidecarId } from './sidecar-id.js';
 export interface SidecarOptions extends DataPlaneOptions, Omit<PodFacts, 'otherHosts'> {
   service: string;
   tag: string;
+  /** What two places say of the tag, when they differ. */
+  tagConflict?: string;
   /** Without one, which takes `capture`, nothing is registered. */
   app?: Address;
   /** Whether redirected connections arrive. The port of `app` carries HTTP, and so do `httpPorts`. */
@@ -251,7 +253,7 @@ export class Sidecar {
 
   private instance(app: Address): Instance {
     const { namespace, service, tag, ...facts } = this.self;
-    const { weight, warmupMs, capture } = this.options;
+    const { weight, warmupMs, capture, tagConflict } = this.options;
     const { host } = this;
     const admin = this.plane.admin.address;
     const otherPorts = capture?.httpPorts.filter((port) => port !== app.port) ?? [];
@@ -273,6 +275,7 @@ export class Sidecar {
         ...(otherPorts.length > 0 && { otherPorts }),
         ...(otherHosts.length > 0 && { otherHosts }),
       },
+      ...(tagConflict && { tagConflict }),
       ...(warmupMs > 0 && { warmup: { since: Date.now(), seconds: warmupMs / 1000 } }),
     };
   }

@@ -103,6 +103,24 @@ describe('carriers', () => {
     expect([name, headers['x-mse-tag']]).toEqual(['c:gray', 'gray']);
   });
 
+  const mse = (list) => `__microservice_tag__=${encodeURIComponent(JSON.stringify(list))}`;
+
+  test.each([
+    mse([{ name: 'gray', priority: 100 }, { name: 'off' }]),
+    mse([{ priority: 100, name: 'gray' }]),
+    '__microservice_tag__=[{"name":"gray"}]',
+  ])("MSE's member %s gives the lane, and is passed on", async (member) => {
+    const { name, headers } = (await call('c', { baggage: member })).json();
+    expect([name, headers.baggage, headers['x-mse-tag']]).toEqual(['c:gray', `${member},${KEY}=gray`, 'gray']);
+  });
+
+  test("MSE's member is dropped where it would give its agents another lane", async () => {
+    const baggage = `a=1,${mse([{ name: 'blue' }])}`;
+    expect((await call('c', { baggage: `${baggage},${KEY}=gray` })).json().headers.baggage).toBe(`a=1,${KEY}=gray`);
+    const { name, headers } = (await send(instances.door.inbound, '/', { headers: { baggage } })).json();
+    expect([name, headers.baggage]).toEqual(['door', 'a=1']);
+  });
+
   test('a value that is no tag is base, and cannot become a header', async () => {
     const { name, headers } = (await call('c', { baggage: `${KEY}=gray%0d%0aevil:1,a=1` })).json();
     expect([name, headers.baggage, headers.evil, headers['x-mse-tag']]).toEqual(['c', 'a=1', undefined, undefined]);

@@ -89,6 +89,26 @@ function sharedNames(mirror: StoreMirror): Finding[] {
       remedy: "Name each program with the label lanemesh.io/service, or give the tagged pods their base's labels.",
     };
   });
+  return withoutRepeats(findings);
+}
+
+function tagConflicts(mirror: StoreMirror): Finding[] {
+  const grouped = mirror.groups.flatMap((group) => mirror.instancesIn(group));
+  // An application's own registration is covered by its sidecar's, when it has one.
+  const instances = [...mirror.registered, ...grouped].filter(({ application, sidecar }) => !(application && sidecar));
+  const findings = instances.flatMap(({ namespace, service, tag, tagConflict }): Finding | [] => {
+    if (tagConflict === undefined) return [];
+    return {
+      check: 'tag-conflict',
+      namespace,
+      problem: `an instance of ${service} is taken for ${tag}, but its tag is in doubt: ${tagConflict}`,
+      remedy: 'Make the two agree, and restart it. Until then, whatever reads the other one routes it differently.',
+    };
+  });
+  return withoutRepeats(findings);
+}
+
+function withoutRepeats(findings: readonly Finding[]): Finding[] {
   return [...new Map(findings.map((finding) => [`${finding.namespace} ${finding.problem}`, finding])).values()];
 }
 
@@ -210,6 +230,7 @@ export function diagnose(mirror: StoreMirror, proxies: readonly ScrapedProxy[], 
   return [
     ...droppedLanes(proxies),
     ...directCalls(mirror, proxies),
+    ...tagConflicts(mirror),
     ...sharedNames(mirror),
     ...servicesWithoutBase(mirror),
     ...lanesWithoutInstances(mirror),

@@ -1,6 +1,7 @@
 // How instances are written in Nacos's naming service, and read from it.
 import { canonicalHost, formatAddress, parseAddress } from '../../address.js';
 import { BASE, TAG_PATTERN } from '../../lanes/tag.js';
+import { settleTag } from '../../lanes/tag-claims.js';
 import { isInstance } from '../is-instance.js';
 import type { Instance } from '../store.js';
 import { md5 } from './session.js';
@@ -11,6 +12,8 @@ const DETAILS_KEY = 'lanemesh.io/instance';
 const TAG_KEY = 'alicloud.service.tag';
 /** MSE marks base with this key, and a tagged instance with `-TAG` after it. */
 const CANARY_KEY = 'opensergo.io/canary';
+/** Older MSE agents write a JSON list here, in which a tagged instance has an item with a `tag`. */
+const OLD_MSE_KEY = '__micro.service.env__';
 
 /** An instance as one registration describes it. */
 export interface Member {
@@ -88,13 +91,28 @@ export function applicationMembers(service: string, hosts: Host[]): Members {
     if (metadata?.secure === 'true' || keys.some((key) => key.startsWith('dubbo.'))) return undefined;
 
     const marked = keys.find((key) => key.startsWith(`${CANARY_KEY}-`))?.slice(CANARY_KEY.length + 1);
-    const given = metadata?.[TAG_KEY]?.trim() || marked || '';
-    const tag = given === BASE ? '' : given;
+    const claims = [
+      { source: `its metadata ${TAG_KEY}`, tag: metadata?.[TAG_KEY] },
+      { source: `${CANARY_KEY}-TAG`, tag: marked },
+      { source: OLD_MSE_KEY, tag: /"tag"\s*:\s*"([^"]+)"/.exec(metadata?.[OLD_MSE_KEY] ?? '')?.[1] },
+      { source: CANARY_KEY, tag: keys.includes(CANARY_KEY) ? BASE : undefined },
+    ];
+    const { tag, conflict } = settleTag(claims);
     // No lane can name such a tag, and the instance is not base either.
     if (tag && !TAG_PATTERN.test(tag)) return undefined;
 
-    const declared = given !== '' || keys.includes(CANARY_KEY);
-    const instance = { namespace: '', service, host: bare(ip), port, tag, weight, healthy, application: true as const };
+    const declared = claims.some((claim) => claim.tag?.trim());
+    const instance = {
+      namespace: '',
+      service,
+      host: bare(ip),
+      port,
+      tag,
+      weight,
+      healthy,
+      application: true as const,
+      ...(conflict && { tagConflict: conflict }),
+    };
     return isInstance(instance) ? { instance, rank: tag ? 1 : 0, declared } : undefined;
   });
 }

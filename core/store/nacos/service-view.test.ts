@@ -1,4 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { diagnose } from '../../../controller/release/doctor/diagnose.js';
+import { StoreMirror } from '../../../controller/release/store-mirror.js';
+import { Catalog } from '../../../sidecar/routing/catalog.js';
 import { instance, Seen } from '../../../test/support/store-contract.js';
 import { applicationMembers, meshHost, meshMembers } from './records.js';
 import { ServiceView } from './service-view.js';
@@ -66,7 +69,7 @@ test('an instance with no tag is base once no sidecar has come for it', () => {
 test("the sidecar's tag wins, and one name for both makes one instance", () => {
   applications('WEB', tagged('blue'));
   sidecars(gray);
-  expect(seen.of('web')).toEqual([gray]);
+  expect(seen.of('web')).toMatchObject([{ ...gray, tagConflict: expect.stringContaining('as WEB says blue') }]);
 });
 
 test('an application that registered its own port is reached through its sidecar', () => {
@@ -125,4 +128,49 @@ test('an instance held through an outage goes when its address passes to another
   view.set('cart.default', false, meshMembers([meshHost(instance({ service: 'cart' }))]));
   report();
   expect(seen.of('web')).toEqual([]);
+});
+
+const OLD_GRAY = '[{"desc":"k8s-pod-label","priority":100,"tag":"gray","type":"tag"}]';
+
+test.each([
+  [{ 'opensergo.io/canary-gray': 'gray' }, undefined],
+  [{ '__micro.service.env__': OLD_GRAY }, undefined],
+  [{ 'alicloud.service.tag': 'base', 'opensergo.io/canary-gray': 'gray' }, expect.stringContaining('says base')],
+  [
+    { 'alicloud.service.tag': 'gray', 'opensergo.io/canary': '' },
+    expect.stringContaining('opensergo.io/canary says base'),
+  ],
+])('an application with the metadata %j is gray', (metadata, conflict) => {
+  const [{ instance: read }] = applicationMembers('sc-A', [
+    { ip: '127.0.0.1', port: 8080, weight: 1, healthy: true, enabled: true, metadata },
+  ]).values();
+  expect([read.tag, read.tagConflict]).toEqual(['gray', conflict]);
+});
+
+test('a sidecar with no tag does not make a gray application base, and still takes its calls', () => {
+  sidecars(instance({ sidecar: { id: 'b' } }));
+  view.set(
+    'sc-A',
+    true,
+    applicationMembers('sc-A', [
+      {
+        ip: '127.0.0.1',
+        port: 8080,
+        weight: 1,
+        healthy: true,
+        enabled: true,
+        metadata: { 'opensergo.io/canary-gray': 'gray' },
+      },
+    ]),
+  );
+  const [catalog, mirror] = [new Catalog('default'), new StoreMirror()];
+  for (const { namespace, service, instances } of view.changes(WAIT_MS)) {
+    for (const listener of [catalog, mirror]) listener.instances(namespace, service, instances);
+  }
+  for (const name of ['web', 'sc-A']) {
+    expect(catalog.service('default', name).endpoints).toMatchObject([{ tag: 'gray', hop: 'default/web//b' }]);
+  }
+  expect(diagnose(mirror, [], []).filter(({ check }) => check === 'tag-conflict')).toMatchObject([
+    { problem: expect.stringContaining('its registration as sc-A says gray, and its sidecar says base') },
+  ]);
 });

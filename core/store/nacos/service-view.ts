@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { serviceKey } from '../../lanes/tag.js';
+import { settleTag } from '../../lanes/tag-claims.js';
+import { BASE, serviceKey } from '../../lanes/tag.js';
 import type { Instance } from '../store.js';
 import type { Member, Members } from './records.js';
 
@@ -138,10 +139,10 @@ export class ServiceView {
       const addresses = [inbound, app];
       if (!instance.healthy) for (const address of addresses) this.selfRegistering.delete(address);
       for (const address of addresses) {
-        const own = this.memberAt(address, true)?.instance;
+        const own = this.memberAt(address, true);
         if (!own) continue;
         if (instance.healthy) this.selfRegistering.add(address);
-        return { ...instance, ...stateOf(instance, own) };
+        return { ...reconciled(instance, own), ...stateOf(instance, own.instance) };
       }
       // Nacos does not list a disabled instance, so an application that an operator took offline looks like this.
       return addresses.some((address) => this.selfRegistering.has(address))
@@ -152,7 +153,8 @@ export class ServiceView {
 
   private readApplication(source: Source, waitMs: number): Instance[] {
     const homes = new Set(this.listed.get(source.name.toLowerCase()));
-    const instances = this.current(source).flatMap(([address, { instance, declared }]) => {
+    const instances = this.current(source).flatMap(([address, member]) => {
+      const { instance, declared } = member;
       const memory = source.memory.get(address) ?? { since: this.first ? -Infinity : Date.now() };
       source.memory.set(address, memory);
       const present = this.memberAt(address, false)?.instance;
@@ -163,7 +165,7 @@ export class ServiceView {
         homes.add(sidecar.namespace);
         const { host, port, weight, healthy, service } = instance;
         const state = present ? stateOf(present, instance) : { host, port, weight, healthy };
-        return [{ application: true as const, ...sidecar, ...state, service }];
+        return [{ application: true as const, ...reconciled(sidecar, member), ...state, service }];
       }
       if (declared || Date.now() - memory.since >= waitMs) return [instance];
       this.waiting.add(source);
@@ -188,6 +190,17 @@ export class ServiceView {
     }
     return best;
   }
+}
+
+/** A sidecar's registration, with the tag that it and its application's give together. */
+function reconciled(registered: Instance, { instance: application, declared }: Member): Instance {
+  if (!declared || application.tag === registered.tag) return registered;
+  const { tag, conflict } = settleTag([
+    { source: 'its sidecar', tag: registered.tag || BASE },
+    { source: `its registration as ${application.service}`, tag: application.tag || BASE },
+  ]);
+  const sidecar = registered.sidecar && { ...registered.sidecar, ownTag: registered.tag };
+  return { ...registered, tag, tagConflict: conflict, sidecar };
 }
 
 /** An operator may have changed either registration. */

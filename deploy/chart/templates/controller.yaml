@@ -33,6 +33,9 @@ spec:
             {{- if or (eq $injector.sidecar "classic") (and (eq $injector.sidecar "auto") $old) }}
             - --classic-sidecar
             {{- end }}
+            {{- if $injector.besideMse }}
+            - --beside-mse
+            {{- end }}
             {{- range $name, $value := $injector.podDefaults }}
             - {{ printf "--pod-default=%s=%v" $name $value | quote }}
             {{- end }}

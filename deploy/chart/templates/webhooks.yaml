@@ -17,6 +17,10 @@ metadata:
     matchExpressions: {{ toJson .namespaces }}
   objectSelector:
     matchExpressions: {{ toJson .pods }}
+  {{- with .condition }}
+  matchConditions:
+    - { name: asks, expression: {{ quote . }} }
+  {{- end }}
   rules:
     - { apiGroups: [''], apiVersions: [v1], resources: [pods], operations: [CREATE] }
   clientConfig:
@@ -47,8 +51,13 @@ metadata:
 {{- $foreign := dict "key" "app.kubernetes.io/part-of" "operator" "NotIn" "values" (list "lanemesh") }}
 {{- $base := .Values.injector.basePodsFailurePolicy }}
 
+{{- /* MSE's older form has annotations in place of labels, which only a condition can see. */}}
+{{- $annotation := "has(object.metadata.annotations) && '%[1]s' in object.metadata.annotations && %[2]s(object.metadata.annotations['%[1]s'] in %[3]s)" }}
+{{- $tagAnnotated := printf $annotation $tag.key "!" (toJson $untagged) }}
+{{- $mseAnnotated := printf $annotation $mse.key "" (toJson $yes) }}
+
 {{- /*
-Name, failure policy, namespaces, pods. Selectors cannot say "or", so each way of asking has a webhook, and a pod that
+Name, failure policy, namespaces, pods, and perhaps a condition. Selectors cannot say "or", so each way of asking has a webhook, and a pod that
 none selects never waits for the controller. Those from opted-out on only warn of why a pod is left alone.
 */}}
 {{- $webhooks := list
@@ -62,13 +71,36 @@ none selects never waits for the controller. Those from opted-out on only warn o
   (list "system-labelled" "Ignore" $inSystem (list $labelled $notOut))
   (list "system-mse" "Ignore" $inSystem (list $silent $mseOn))
   (list "system-tagged" "Ignore" $inSystem (concat $tagged (list $silent $mseSilent)))
--}}
+}}
+{{- $annotated := list
+  (list "tag-annotated" "Fail" $ordinary (list $notOut $mseNotOff) $tagAnnotated)
+  (list "mse-annotated" $base $ordinary (list $silent $mseSilent) $mseAnnotated)
+}}
+{{- if .Values.injector.besideMse }}
+{{- $webhooks = list
+  (list "tagged" "Fail" $asking (append $tagged $silent))
+  (list "tagged-and-labelled" "Fail" $ordinary (concat $tagged (list $labelled $notOut)))
+  (list "labelled" $base $ordinary (list $labelled $notOut))
+  (list "namespace" $base $asking (list $silent))
+  (list "opted-out" "Ignore" $ordinary (list (merge (dict "operator" "In" "values" $no) $inject) $foreign))
+  (list "system-labelled" "Ignore" $inSystem (list $labelled $notOut))
+}}
+{{- $annotated = list
+  (list "tag-annotated" "Fail" $asking (list $silent) $tagAnnotated)
+  (list "tag-annotated-and-labelled" "Fail" $ordinary (list $labelled $notOut) $tagAnnotated)
+}}
+{{- end }}
+{{- /* An older API server would drop the conditions, and send every pod. */}}
+{{- if semverCompare ">=1.28.0-0" .Capabilities.KubeVersion.Version }}
+{{- $webhooks = concat $webhooks $annotated }}
+{{- end -}}
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
 {{ include "lanemesh.webhookConfiguration" . }}
 webhooks:
   {{- range $webhooks }}
   {{- $fields := dict "root" $ "name" (index . 0) "policy" (index . 1) "namespaces" (index . 2) "pods" (index . 3) }}
+  {{- $_ := set $fields "condition" (slice . 4 | first) }}
   {{- include "lanemesh.podWebhook" $fields | nindent 2 }}
   {{- end }}
 ---

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { canonicalHost } from '../../../core/address.js';
+import { effectiveLabels } from '../../../core/kubernetes/effective-labels.js';
 import { objectKey } from '../../../core/kubernetes/objects.js';
 import { podProgram, podService, podTag } from '../../../core/kubernetes/pod-labels.js';
 import type { ClusterEndpoint } from '../../../core/store/store.js';
@@ -51,7 +52,16 @@ const readSlice = (object: SourceObject) => parseSlice(object).value;
 export const shapeProblems = (object: SourceObject) =>
   (object.kind === 'Service' ? parseService : parseSlice)(object).problems;
 
-const labelsOf = memoised(({ object }: SourceObject) => labelled.safeParse(object.metadata).data?.labels ?? {});
+const texts = z.record(z.string(), z.string()).optional().catch(undefined);
+const words = z.array(z.string()).optional();
+const variables = z.array(z.object({ name: z.string(), value: z.string().optional() })).optional();
+const containers = z.array(z.object({ command: words, args: words, env: variables }));
+/** Whatever part of a pod is malformed, the others may still give its tag. */
+const podShape = z.object({
+  metadata: z.object({ labels: texts, annotations: texts }).optional().catch(undefined),
+  spec: z.object({ containers }).optional().catch(undefined),
+});
+const labelsOf = memoised(({ object }: SourceObject) => effectiveLabels(podShape.parse(object)).labels);
 
 type Slice = NonNullable<ReturnType<typeof readSlice>>;
 export type PodEndpoint = ClusterEndpoint & { labels: Record<string, string> };

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { effectiveLabels } from '../../../core/kubernetes/effective-labels.js';
 import { KubernetesApi } from '../../../core/kubernetes/api.js';
 import { EventRecorder } from '../../../core/kubernetes/events.js';
 import { apiPath, objectKey } from '../../../core/kubernetes/objects.js';
@@ -42,7 +43,8 @@ const WATCHED: [Kind, apiVersion: string, plural: string, fields: string[], fiel
 
 function keeping(fields: string[]): (item: Item) => Item {
   return (item) => {
-    const { name, namespace, uid, creationTimestamp, labels, annotations } = item.metadata;
+    const { name, namespace, uid, creationTimestamp, annotations } = item.metadata;
+    const { labels } = item.kind === 'Pod' ? effectiveLabels(item) : item.metadata;
     const wanted = Object.entries(item.kind === 'Ingress' ? (annotations ?? {}) : {}).filter(
       ([key]) => key !== LAST_APPLIED,
     );
