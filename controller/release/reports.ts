@@ -6,6 +6,7 @@ export interface Finding {
   check:
     | 'store'
     | 'context-lost'
+    | 'stale-lane'
     | 'direct-calls'
     | 'shared-name'
     | 'tag-conflict'

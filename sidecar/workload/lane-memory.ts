@@ -71,6 +71,15 @@ export class LaneMemory {
     return shared ? '' : undefined;
   }
 
+  isOpen(id: string): boolean {
+    return this.open.has(id);
+  }
+
+  /** When the last request with this id ended, if one in a lane had it and that is still remembered. */
+  endedAt(id: string): number | undefined {
+    return this.recent.timeOf(id) ?? this.older.timeOf(id);
+  }
+
   close(): void {
     clearInterval(this.timer);
   }

@@ -17,6 +17,7 @@ import { GatewayNames } from './gateway-names.js';
 import type { Identity } from './identity.js';
 import type { LaneMemory } from './lane-memory.js';
 import type { Passthrough } from './passthrough.js';
+import { StaleLanes } from './stale-lanes.js';
 
 export interface OutboundOptions {
   self: Identity;
@@ -26,19 +27,24 @@ export interface OutboundOptions {
   observe: Observer;
   /** Called for a call that cannot be matched to any request while one in a lane is being served. */
   onContextLost: () => void;
+  /** Called for a call that names the lane of a request which ended long ago. */
+  onStaleLane: () => void;
   /** Speaks HTTP inside a tunnel. */
   serve: (tunnel: Duplex, peer: Peer) => void;
 }
 
 /** The path of a call from the application. */
 export function outboundHandler(options: OutboundOptions): ExchangeHandler {
-  const { self, catalog, memory, passthrough, observe, onContextLost, serve } = options;
+  const { self, catalog, memory, passthrough, observe, onContextLost, onStaleLane, serve } = options;
 
   const gatewayNames = new GatewayNames(catalog);
+  const staleLanes = new StaleLanes(memory);
 
   /** In order: the call's own carriers, the request that caused it, this instance's tag. */
   const laneOf = (headers: Headers, lanes: ServiceLanes): string => {
     const claimed = claimedLane(headers);
+    // An instance's own lane is right for whatever it does.
+    if (claimed && claimed !== self.tag && staleLanes.isStale(requestIds(headers))) onStaleLane();
     if (claimed !== undefined) return claimed;
     const remembered = memory.laneOf(requestIds(headers));
     if (remembered === undefined && self.tag === '' && memory.openInLanes > 0) onContextLost();

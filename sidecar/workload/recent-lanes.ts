@@ -14,6 +14,8 @@ export class RecentLanes {
   private readonly keys = new Int32Array(SLOTS * 2);
   /** One more than an index into `lanes`; 0 marks a free slot. */
   private readonly values = new Uint16Array(SLOTS);
+  /** When each was set, in whole seconds of `performance.now()`. */
+  private readonly seconds = new Uint32Array(SLOTS);
   private lanes: string[] = [];
   private size = 0;
 
@@ -26,11 +28,18 @@ export class RecentLanes {
     return value === 0 ? undefined : this.lanes[value - 1];
   }
 
+  /** When the id was set, as `performance.now()` to the next second. */
+  timeOf(id: string): number | undefined {
+    const slot = this.slotOf(id);
+    return this.values[slot] === 0 ? undefined : this.seconds[slot]! * 1000;
+  }
+
   /** Only while it is not full. */
   set(id: string, lane: string): void {
     const slot = this.slotOf(id);
     if (this.values[slot] === 0) this.size++;
     this.values[slot] = this.lanes.indexOf(lane) + 1 || this.lanes.push(lane);
+    this.seconds[slot] = Math.ceil(performance.now() / 1000);
   }
 
   clear(): void {

@@ -104,6 +104,12 @@ export class Sidecar {
         ['namespace', 'service'],
       )
       .with(self.namespace, self.service);
+    const staleLanes = plane.metrics
+      .counter('lanemesh_stale_lane_calls_total', 'Calls that named the lane of a request which ended long ago.', [
+        'namespace',
+        'service',
+      ])
+      .with(self.namespace, self.service);
     const onCallDone = () => {
       this.openCalls--;
       this.finishedCalls++;
@@ -137,6 +143,7 @@ export class Sidecar {
           observe(flow);
         },
         onContextLost: () => contextLost.value++,
+        onStaleLane: () => staleLanes.value++,
         serve: (tunnel, peer) => this.outbound.serve(tunnel, peer),
       }),
     });

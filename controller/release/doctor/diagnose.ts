@@ -1,7 +1,7 @@
 import { tagOf } from '../../../core/lanes/lane-rule.js';
 import { didYouMean } from '../../../core/schema/likely-word.js';
 import { laneInForce, resourcesInForce, revisionOf, stateOf } from '../../../core/lanes/rollout-state.js';
-import { BASE, serviceKey } from '../../../core/lanes/tag.js';
+import { serviceKey } from '../../../core/lanes/tag.js';
 import { GATEWAY_NAMESPACE } from '../../../core/store/gateways.js';
 import type { Instance } from '../../../core/store/store.js';
 import type { Finding } from '../reports.js';
@@ -9,108 +9,11 @@ import type { StoreMirror } from '../store-mirror.js';
 import { groupedServices, laneHealth, missingBase } from '../status.js';
 import { proxyName } from '../metrics/proxy-name.js';
 import type { ScrapedProxy } from '../metrics/scraper.js';
-
-/**
- * A sidecar counts a call as lost when it has no id and overlaps a request in a lane, as the calls of base requests and
- * of background jobs also do. So a service is blamed only if its requests in lanes also seem to cause this few calls,
- * compared with its base requests.
- */
-const FEWER_CALLS = 0.75;
-const LOST_BY_CHANCE = 0.1;
+import { sharedNames, tagConflicts } from './identity-checks.js';
+import { directCalls, droppedLanes, keptLanes } from './traffic-checks.js';
 
 /** A gateway belongs to no namespace. */
 const namespaceOf = ({ namespace }: Instance) => (namespace === GATEWAY_NAMESPACE ? '' : namespace);
-
-function droppedLanes(proxies: readonly ScrapedProxy[]): Finding[] {
-  const none = () => ({ lost: 0, lanes: { served: 0, calls: 0 }, base: { served: 0, calls: 0 } });
-  const services = new Map<string, { instance: Instance } & ReturnType<typeof none>>();
-  for (const { instance, scrape } of proxies) {
-    // A tagged instance's calls take its own tag, whatever they carry.
-    if (!scrape || instance.tag !== '') continue;
-    const key = serviceKey(instance.namespace, instance.service);
-    const sums = services.get(key) ?? { instance, ...none() };
-    services.set(key, sums);
-    sums.lost += scrape.contextLost;
-    for (const { direction, service, lane, stats } of scrape.series.values()) {
-      const side = lane === BASE ? sums.base : sums.lanes;
-      if (direction === 'inbound') side.served += stats.requests;
-      else if (direction === 'outbound' && service !== '') side.calls += stats.requests;
-    }
-  }
-  return [...services.values()]
-    .filter(({ lost, lanes }) => lost > lanes.served * LOST_BY_CHANCE)
-    .filter(({ lanes, base }) => lanes.calls * base.served < FEWER_CALLS * base.calls * lanes.served)
-    .map(({ instance: { namespace, service }, lanes: { served, calls } }) => ({
-      check: 'context-lost',
-      namespace,
-      problem: `service ${service} drops the lane: it served ${served} requests in lanes, and ${calls} of its calls stayed in one`,
-      remedy:
-        'Make it copy baggage, traceparent or x-request-id from each request to the calls that the request causes. ' +
-        'An OpenTelemetry agent does that with no change to the code.',
-    }));
-}
-
-function directCalls(mirror: StoreMirror, proxies: readonly ScrapedProxy[]): Finding[] {
-  const counts = new Map<string, { instance: Instance; calls: number }>();
-  for (const { instance, scrape } of proxies) {
-    if (!scrape?.directCalls) continue;
-    const key = `${serviceKey(instance.namespace, instance.service)} ${instance.tag}`;
-    counts.set(key, { instance, calls: (counts.get(key)?.calls ?? 0) + scrape.directCalls });
-  }
-  return [...counts.values()].flatMap(({ instance: { namespace, service, tag }, calls }): Finding | [] => {
-    const groups = mirror.groups.filter(
-      (group) => group.metadata.namespace === namespace && mirror.namesIn(group).has(service.toLowerCase()),
-    );
-    // A group that says either has made its choice, and the count may be from before.
-    if (groups.some(({ spec }) => spec.directCalls !== undefined)) return [];
-    const where = groups[0] ? `the lane group ${groups[0].metadata.name}` : `a lane group that lists ${service}`;
-    return {
-      check: 'direct-calls',
-      namespace,
-      problem: `the ${tag} instances of ${service} have served ${calls} requests with no lane, from callers with no sidecar`,
-      remedy:
-        `Give those callers a sidecar, or set "directCalls: handOver" in ${where}. ` +
-        'If a canary Ingress sends them there on purpose, set "directCalls: serve".',
-    };
-  });
-}
-
-function sharedNames(mirror: StoreMirror): Finding[] {
-  const findings = mirror.registered.flatMap((instance): Finding | [] => {
-    const rivals = mirror.rivalServices(instance);
-    if (!rivals) return [];
-    const { namespace, service, tag } = instance;
-    return {
-      check: 'shared-name',
-      namespace,
-      problem:
-        `the Services ${rivals.join(' and ')} lead to different pods that are all named ${service}, ` +
-        `and neither selects its ${tag} pods, so those get the ${tag} calls of both`,
-      remedy: "Name each program with the label lanemesh.io/service, or give the tagged pods their base's labels.",
-    };
-  });
-  return withoutRepeats(findings);
-}
-
-function tagConflicts(mirror: StoreMirror): Finding[] {
-  const grouped = mirror.groups.flatMap((group) => mirror.instancesIn(group));
-  // An application's own registration is covered by its sidecar's, when it has one.
-  const instances = [...mirror.registered, ...grouped].filter(({ application, sidecar }) => !(application && sidecar));
-  const findings = instances.flatMap(({ namespace, service, tag, tagConflict }): Finding | [] => {
-    if (tagConflict === undefined) return [];
-    return {
-      check: 'tag-conflict',
-      namespace,
-      problem: `an instance of ${service} is taken for ${tag}, but its tag is in doubt: ${tagConflict}`,
-      remedy: 'Make the two agree, and restart it. Until then, whatever reads the other one routes it differently.',
-    };
-  });
-  return withoutRepeats(findings);
-}
-
-function withoutRepeats(findings: readonly Finding[]): Finding[] {
-  return [...new Map(findings.map((finding) => [`${finding.namespace} ${finding.problem}`, finding])).values()];
-}
 
 function lanesWithoutInstances(mirror: StoreMirror): Finding[] {
   return mirror.lanes.flatMap((lane): Finding | [] => {
@@ -229,6 +132,7 @@ export function diagnose(mirror: StoreMirror, proxies: readonly ScrapedProxy[], 
   if (mirror.problems.size > 0) return [...mirror.problems.values()].map(unreadableFinding);
   return [
     ...droppedLanes(proxies),
+    ...keptLanes(proxies),
     ...directCalls(mirror, proxies),
     ...tagConflicts(mirror),
     ...sharedNames(mirror),

@@ -19,6 +19,8 @@ export interface Scrape {
   contextLost: number;
   /** Requests with no lane that a tagged instance served, for callers with no sidecar. */
   directCalls?: number;
+  /** Calls that named the lane of a request which ended long ago. */
+  staleLaneCalls?: number;
   uptimeSeconds?: number;
   revision?: number;
   /** `NAMESPACE/GROUP` of each group with a lane that is coming on or going off. */
@@ -76,6 +78,7 @@ export function parseScrape(text: string): Scrape {
       bounds.add(bound);
     } else if (name === 'request_duration_seconds_sum') statsOf(labels).seconds = value;
     else if (name === 'request_errors_total') statsOf(labels).errors = value;
+    else if (name === 'stale_lane_calls_total') scrape.staleLaneCalls = value;
     else if (name === 'context_lost_total') scrape.contextLost += value;
     else if (name === 'direct_calls_total' && labels.includes('action="served"')) {
       scrape.directCalls = (scrape.directCalls ?? 0) + value;
