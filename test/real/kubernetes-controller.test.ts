@@ -127,6 +127,25 @@ describe('pods', () => {
     expect(/Warning: .*/.exec(printed)?.[0] ?? '').toEqual(reason && expect.stringContaining(reason));
   });
 
+  test("in MSE's older form, with annotations, get one", async () => {
+    expect(await admit({}, { annotations: gray })).toContain('--tag=gray');
+    expect(await admit({}, { annotations: { msePilotAutoEnable: 'on' } })).toContain('name: lanemesh-agent');
+    expect(await admit({}, { annotations: { 'alicloud.service.tag': 'base' } })).not.toContain('lanemesh-sidecar');
+  });
+
+  test("beside MSE get one only by Lanemesh's own label", async () => {
+    const mse = { ...gray, msePilotAutoEnable: 'on' };
+    await install('injector.besideMse=true');
+    await controllers();
+    await eventually(() => admit(mse)).toMatch(/^(?![^]*lanemesh-sidecar)[^]*kind: Pod/);
+    await eventually(() => admit({ ...mse, 'lanemesh.io/inject': 'enabled' })).toContain('lanemesh-sidecar');
+    expect(await admit(gray, { namespace: 'meshed' })).toContain('lanemesh-sidecar');
+    expect(await admit({}, { annotations: gray })).not.toContain('lanemesh-sidecar');
+    await install('injector.besideMse=false');
+    await controllers();
+    await eventually(() => admit(mse)).toContain('lanemesh-sidecar');
+  });
+
   test('with a wrong annotation are refused', async () => {
     expect(await admit(gray, { annotations: { 'lanemesh.io/cpu-limit': 'lots' } })).toContain(
       '"lots" is not an amount of CPU',

@@ -63,7 +63,7 @@ function applications(server) {
     await store.reserve({ ...gray, port: 1 });
     await app.register('sc-A', { port: 1 });
     const lent = scA({ port: 1, tag: 'gray', sidecar: { id: 'g' } });
-    await expect.poll(() => seen.of('sc-A')).toEqual([{ ...lent, healthy: false }]);
+    await expect.poll(() => seen.of('sc-A')).toEqual([{ ...lent, healthy: false, reserved: true }]);
 
     await store.register(gray);
     await expect.poll(() => [seen.of('sc-A'), seen.of('web')]).toEqual([[lent], [gray]]);
