@@ -11,7 +11,7 @@ export default defineConfig({
         test: {
           name: 'quick',
           include: ['**/*.test.ts'],
-          exclude: [...exclude, 'test/real/**', 'test/faults/**'],
+          exclude: [...exclude, 'test/real/**', 'test/long/**', 'test/faults/**'],
           hookTimeout: 120_000,
           ...waiting(120),
         },
@@ -22,6 +22,16 @@ export default defineConfig({
           include: ['test/real/**/*.test.ts'],
           exclude,
           // A first run builds the servers from source.
+          hookTimeout: 3_600_000,
+          fileParallelism: false,
+          ...waiting(600),
+        },
+      },
+      {
+        test: {
+          name: 'long',
+          include: ['test/long/**/*.test.ts'],
+          exclude,
           hookTimeout: 3_600_000,
           fileParallelism: false,
           ...waiting(600),

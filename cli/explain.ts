@@ -1,5 +1,8 @@
+import { AdminClient } from '../controller/release/metrics/admin-client.js';
+import { Scraper } from '../controller/release/metrics/scraper.js';
 import type { Explanation } from '../controller/release/reports.js';
 import { StoreMirror } from '../controller/release/store-mirror.js';
+import type { Instance } from '../core/store/store.js';
 import { UserError } from '../core/user-error.js';
 import { defineCommand, storeFlag } from './command.js';
 import { explainRequest } from '../controller/release/explain/explain-request.js';
@@ -8,7 +11,7 @@ import { loadRouteFinder } from './route-finder.js';
 import { formatTable } from './resource-tables.js';
 import { withExistingStore } from './with-store.js';
 
-function format({ entry, lanes, outcomes }: Explanation): string {
+function format({ entry, lanes, outcomes, outsideLanes = [] }: Explanation): string {
   const verdict = outcomes
     .map(({ lane, percent }) => (outcomes.length > 1 ? `${lane} (${percent}%)` : lane))
     .join(' or ');
@@ -25,7 +28,17 @@ function format({ entry, lanes, outcomes }: Explanation): string {
     `Lane: ${verdict}\n${entry}`,
     reasons.length > 0 ? formatTable(reasons) : 'No lane reaches this service.',
     ...paths,
+    ...outsideLanes.map((problem) => `Not routed: ${problem}.`),
   ].join('\n\n');
+}
+
+async function scrape(instances: Instance[]) {
+  const client = new AdminClient();
+  try {
+    return (await new Scraper((instance) => client.read(instance)).round(instances)).proxies;
+  } finally {
+    await client.close();
+  }
 }
 
 export const command = defineCommand({
@@ -43,7 +56,7 @@ export const command = defineCommand({
     if (extra.length > 0) throw new UserError(`unexpected "${extra[0]!}"; put a header in quotes: -H 'canary: gray'`);
     const findRoute = await loadRouteFinder(routes);
     const mirror = await withExistingStore(store, (opened) => StoreMirror.read(opened));
-    const explanation = await explainRequest(mirror, { url, headers, namespace, service }, findRoute);
+    const explanation = await explainRequest(mirror, { url, headers, namespace, service }, findRoute, scrape);
     console.log(output === 'json' ? JSON.stringify(explanation, null, 2) : format(explanation));
   },
 });

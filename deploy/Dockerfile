@@ -15,6 +15,11 @@ RUN node scripts/build.js && node scripts/bundle-preload.js /out/agents/register
   && cp -r package.json LICENSE bin dist /out \
   && chmod +x /out/bin/lanemesh.js && ln -s lanemesh.js /out/bin/lanemesh
 
+FROM maven:3.9-eclipse-temurin-17 AS java
+WORKDIR /src
+COPY sdk/java ./
+RUN mvn --batch-mode -Dmaven.test.skip package
+
 FROM node:24-slim
 RUN apt-get update && apt-get install -y --no-install-recommends iptables && rm -rf /var/lib/apt/lists/*
 # The injector knows these paths: see injector/plan.ts.
@@ -26,5 +31,6 @@ ADD --chmod=644 --checksum=sha256:da44154cea128257779c8a782b9651fd7c0c6aa177cd38
   https://repo1.maven.org/maven2/io/opentelemetry/javaagent/opentelemetry-javaagent/2.34.0/opentelemetry-javaagent-2.34.0.jar \
   agents/opentelemetry-javaagent.jar
 COPY --from=runtime-packages /src/node_modules node_modules
+COPY --from=java /src/target/lanemesh-agent.jar /src/target/lanemesh-extension.jar agents/
 USER 1337:1337
 COPY --from=build /out ./

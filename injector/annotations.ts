@@ -46,7 +46,7 @@ const objectName = matching(/^[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?$/, 'a name');
 /** Databases, brokers and registries: what an entry point waits for by opening a connection. */
 const DATABASE_PORTS = [
   1433, 1521, 1883, 2181, 2379, 3306, 4222, 5432, 5671, 5672, 6379, 8848, 8883, 9042, 9092, 9848, 9876, 10911, 11211,
-  26257, 26379, 27017, 61616,
+  20880, 26257, 26379, 27017, 61616,
 ];
 
 /** Every annotation that a pod may set, without its prefix. The table in docs/injection.md is made from this. */

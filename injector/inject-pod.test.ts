@@ -280,7 +280,7 @@ describe('annotations', () => {
     expect(capture).toBeUndefined();
     expect(sidecar.args).not.toContain('--capture');
     expect(env.http_proxy).toBe('http://127.0.0.1:15001');
-    expect(env.JAVA_TOOL_OPTIONS).toContain('-Dhttp.proxyPort=15001');
+    expect(env._JAVA_OPTIONS).toContain('-Dlanemesh.proxy.port=15001');
   });
 
   test('are refused all at once when wrong, and warned of when unknown', () => {
@@ -293,31 +293,50 @@ describe('annotations', () => {
 
 describe('propagation', () => {
   const java = (container) => inject({ labels: { ...gray, msePilotAutoEnable: 'on' }, container });
-  const AGENT = '-javaagent:/lanemesh/opentelemetry-javaagent.jar';
+  const LAUNCHER = '-javaagent:/lanemesh/lanemesh-agent.jar';
+  const TAGS = '-Dalicloud.service.tag=gray -Dspring.cloud.nacos.discovery.metadata.alicloud.service.tag=gray';
+  const EXTENSION = '/lanemesh/lanemesh-extension.jar';
 
-  test("appends the agent and the Nacos tag to the application's own options", () => {
-    const { env } = java({ env: [{ name: 'JAVA_TOOL_OPTIONS', value: '-Xmx1g' }] });
-    expect(env.JAVA_TOOL_OPTIONS).toBe(
-      `-Xmx1g ${AGENT} -Dalicloud.service.tag=gray -Dspring.cloud.nacos.discovery.metadata.alicloud.service.tag=gray`,
-    );
-    expect(env.OTEL_TRACES_EXPORTER).toBe('none');
+  test("puts the launcher before the application's own options, and the tag after them", () => {
+    const { env } = java({ env: [{ name: 'JAVA_TOOL_OPTIONS', value: '-javaagent:/otel/agent.jar' }] });
+    expect(env).toEqual({ JAVA_TOOL_OPTIONS: `${LAUNCHER} -javaagent:/otel/agent.jar ${TAGS}`, LANEMESH_TAG: 'gray' });
   });
 
   test('keeps options that come from a ConfigMap', () => {
     const valueFrom = { configMapKeyRef: { name: 'jvm', key: 'options' } };
     const [first, second] = java({ env: [{ name: 'JAVA_TOOL_OPTIONS', valueFrom }] }).app.env;
     expect(first.valueFrom).toEqual(valueFrom);
-    expect(second).toEqual({ name: 'JAVA_TOOL_OPTIONS', value: expect.stringContaining(`$(${first.name}) ${AGENT}`) });
-
-    const { env } = java({ envFrom: [{ configMapRef: { name: 'jvm' } }] });
-    expect(env.JAVA_TOOL_OPTIONS).toBeUndefined();
-    expect(env._JAVA_OPTIONS).toContain(AGENT);
+    expect(second).toEqual({ name: 'JAVA_TOOL_OPTIONS', value: `${LAUNCHER} $(${first.name}) ${TAGS}` });
   });
 
-  test('adds no second agent, and leaves exporters alone', () => {
-    const { env } = java({ command: ['java', '-javaagent:/otel/agent.jar'] });
-    expect(env.JAVA_TOOL_OPTIONS).not.toContain(AGENT);
-    expect(env.OTEL_TRACES_EXPORTER).toBeUndefined();
+  test.each([
+    [{}, EXTENSION],
+    [{ envFrom: [{ configMapRef: { name: 'jvm' } }] }, `$(OTEL_JAVAAGENT_EXTENSIONS),${EXTENSION}`],
+    [{ env: [{ name: 'OTEL_JAVAAGENT_EXTENSIONS', value: '/own.jar' }] }, `/own.jar,${EXTENSION}`],
+  ])('hides no JAVA_TOOL_OPTIONS or exporter that %j may have from elsewhere', (container, extensions) => {
+    const { env } = java(container);
+    expect(env).toEqual({
+      _JAVA_OPTIONS: `${LAUNCHER} ${TAGS}`,
+      OTEL_JAVAAGENT_EXTENSIONS: extensions,
+      LANEMESH_TAG: 'gray',
+    });
+  });
+
+  test.each([
+    [[20880, 22222, 50051], 'none'],
+    [[22222, 50051, 8080], '8080'],
+    [[{ name: 'tri', containerPort: 50052 }, 8080], '8080'],
+    [[50051], '50051'],
+  ])("takes none of Dubbo's ports in %j for HTTP", (given, expected) => {
+    const ports = given.map((port) => (typeof port === 'number' ? { containerPort: port } : port));
+    const { pod, warnings } = java({ ports });
+    expect(pod.metadata.annotations['lanemesh.io/sidecar-ports']).toBe(expected);
+    expect(warnings).toEqual([]);
+  });
+
+  test('warns of a tagged Dubbo provider with no agent', () => {
+    const { warnings } = inject({ labels: gray, container: { ports: [{ containerPort: 20880 }] } });
+    expect(warnings).toEqual([expect.stringContaining("takes base's calls too")]);
   });
 
   test('gives Nacos and the SDK the tag with no agent too', () => {

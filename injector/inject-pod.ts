@@ -20,7 +20,7 @@ import { ownResources } from './own-resources.js';
 import { PORTS } from './plan.js';
 import type { EarlierInjection, InjectorSettings, Plan } from './plan.js';
 import { podFactFlags } from './pod-facts.js';
-import { podHttpPorts } from './pod-ports.js';
+import { declaresDubboPort, podHttpPorts } from './pod-ports.js';
 import type { Container, Pod } from './pod.js';
 import { addPropagation } from './propagation.js';
 import { routeProbes } from './route-probes.js';
@@ -78,7 +78,11 @@ function planFor(
   if (!podService(labels) && httpPorts.length > 0) {
     warn(`no label names the pod's service, so it is "${service}"; set ${SERVICE_LABELS[0]!}`);
   }
-  if (tag && httpPorts.length === 0 && !annotations['http-ports'] && !runsToCompletion(pod)) {
+  const hasDubbo = declaresDubboPort(pod.spec);
+  if (tag && hasDubbo && annotations.propagate !== 'java') {
+    warn(`the pod has a Dubbo port, where it takes base's calls too; set ${PREFIX}propagate to java`);
+  }
+  if (tag && !hasDubbo && httpPorts.length === 0 && !annotations['http-ports'] && !runsToCompletion(pod)) {
     warn(`the pod declares no HTTP port, so it takes no requests in its lane; set ${PREFIX}http-ports`);
   }
   if (settings.classic && runsToCompletion(pod)) {

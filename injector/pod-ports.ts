@@ -1,4 +1,4 @@
-import { HTTP_PORTS_ANNOTATION, httpPorts } from '../core/kubernetes/http-ports.js';
+import { HTTP_PORTS_ANNOTATION, httpPorts, isDubbos } from '../core/kubernetes/http-ports.js';
 import { UserError } from '../core/user-error.js';
 import type { Annotations } from './annotations.js';
 import { isNew, PORTS } from './plan.js';
@@ -12,6 +12,11 @@ function probedPorts({ readinessProbe, livenessProbe, startupProbe }: Container)
     const containerPort = portNumber((probe?.httpGet ?? probe?.grpc ?? probe?.tcpSocket)?.port ?? '', []);
     return containerPort ? [{ containerPort, name: probe?.httpGet?.scheme === 'HTTPS' ? 'https' : undefined }] : [];
   });
+}
+
+export function declaresDubboPort(spec: PodSpec): boolean {
+  const declared = lastingContainers(spec).flatMap(({ ports }) => ports ?? []);
+  return declared.some(({ name, containerPort }) => isDubbos({ names: [name], numbers: [containerPort] }));
 }
 
 /** The ports that the sidecar reads as HTTP. */

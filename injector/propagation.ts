@@ -1,7 +1,13 @@
 import { TAG_LABEL } from '../core/kubernetes/pod-labels.js';
 import { UserError } from '../core/user-error.js';
 import { PREFIX } from './annotations.js';
-import { appendJavaOptions, appendNodeOptions, setDefaults } from './application-env.js';
+import {
+  addJavaExtension,
+  appendLateJavaOptions,
+  appendNodeOptions,
+  setDefaults,
+  surroundJavaOptions,
+} from './application-env.js';
 import { ownContainer } from './own-container.js';
 import { IMAGE, isNew, PORTS } from './plan.js';
 import type { Plan } from './plan.js';
@@ -9,7 +15,12 @@ import { literal, withNamed } from './pod.js';
 import type { Container, PodSpec } from './pod.js';
 
 const AGENT_DIR = '/lanemesh';
-const AGENT_FILES = { java: 'opentelemetry-javaagent.jar', node: 'register.mjs' };
+const AGENT_FILES = {
+  java: ['lanemesh-agent.jar', 'lanemesh-extension.jar', 'opentelemetry-javaagent.jar'],
+  node: ['register.mjs'],
+  none: [],
+};
+const LAUNCHER = `-javaagent:${AGENT_DIR}/lanemesh-agent.jar`;
 const NACOS_TAG = `spring.cloud.nacos.discovery.metadata.${TAG_LABEL}`;
 
 function chosenContainers({ annotations }: Plan, { containers }: PodSpec): Container[] {
@@ -19,23 +30,24 @@ function chosenContainers({ annotations }: Plan, { containers }: PodSpec): Conta
   return containers.filter(({ name }) => names?.includes(name) ?? true);
 }
 
-/** Two copies of the agent in one JVM would each start a trace. */
-function hasJavaAgent({ env, command, args }: Container): boolean {
-  const texts = [...(env ?? []).map(({ value }) => value), ...(command ?? []), ...(args ?? [])];
-  return texts.some((text) => /-javaagent:\S*(?:opentelemetry|otel)/i.test(text ?? ''));
+/** The launcher decides, inside the JVM, whether the application has an OpenTelemetry agent and settings of its own. */
+function addJavaAgent(container: Container, { tag, service, captures, settings: { otlpEndpoint } }: Plan): void {
+  const options: string[] = [];
+  if (tag) options.push(`-D${TAG_LABEL}=${tag}`, `-D${NACOS_TAG}=${tag}`);
+  if (!captures) options.push(`-Dlanemesh.proxy.port=${PORTS.outbound}`);
+  if (otlpEndpoint) {
+    options.push(`-Dlanemesh.tracing.endpoint=${literal(otlpEndpoint)}`, `-Dlanemesh.service=${service}`);
+  }
+  if (surroundJavaOptions(container, LAUNCHER, options)) return;
+  appendLateJavaOptions(container, [LAUNCHER, ...options]);
+  // An agent of the application's own starts before the launcher here, and must find the extension by itself.
+  addJavaExtension(container, `${AGENT_DIR}/lanemesh-extension.jar`);
 }
 
-function quietenJavaAgent(container: Container, { settings: { otlpEndpoint }, service }: Plan): void {
-  // An application that says where its telemetry goes keeps the agent's own defaults.
-  if (container.env?.some(({ name }) => name.startsWith('OTEL_EXPORTER_'))) return;
-  // Otherwise the agent would log failures to reach a collector on localhost for ever.
-  setDefaults(container, {
-    ...(otlpEndpoint
-      ? { OTEL_EXPORTER_OTLP_ENDPOINT: literal(otlpEndpoint), OTEL_SERVICE_NAME: service }
-      : { OTEL_TRACES_EXPORTER: 'none' }),
-    OTEL_METRICS_EXPORTER: 'none',
-    OTEL_LOGS_EXPORTER: 'none',
-  });
+/** The OpenTelemetry operator may have added its agent since the webhook was first called. */
+function putLauncherFirst(container: Container): void {
+  const holders = container.env?.filter(({ value }) => value?.includes(LAUNCHER)).map(({ name }) => name) ?? [];
+  if (holders.length > 0 && !holders.includes('JAVA_TOOL_OPTIONS')) surroundJavaOptions(container, LAUNCHER, []);
 }
 
 function useAsProxy(container: Container, plan: Plan): void {
@@ -55,30 +67,24 @@ export function addPropagation(plan: Plan, spec: PodSpec): Container[] {
   const { tag, captures } = plan;
   const { propagate = 'none' } = plan.annotations;
   const mount = { name: 'lanemesh-agent', mountPath: AGENT_DIR };
-  const file = propagate === 'none' ? '' : AGENT_FILES[propagate];
+  const files = AGENT_FILES[propagate];
 
   for (const container of chosenContainers(plan, spec)) {
-    if (!isNew(container, plan.earlier)) continue;
+    if (!isNew(container, plan.earlier)) {
+      putLauncherFirst(container);
+      continue;
+    }
     if (!captures) useAsProxy(container, plan);
-    if (file) container.volumeMounts = withNamed(container.volumeMounts, { ...mount, readOnly: true });
-    if (propagate === 'node') appendNodeOptions(container, `--import=${AGENT_DIR}/${file}`, plan);
+    if (files.length > 0) container.volumeMounts = withNamed(container.volumeMounts, { ...mount, readOnly: true });
+    if (propagate === 'node') appendNodeOptions(container, `--import=${AGENT_DIR}/register.mjs`, plan);
     // Without it, a tagged pod's Kafka consumer would take base's messages.
     if (tag) setDefaults(container, { LANEMESH_TAG: tag });
     if (propagate === 'none' && tag) setDefaults(container, { [NACOS_TAG]: tag });
-    if (propagate !== 'java') continue;
-
-    const needsAgent = !hasJavaAgent(container);
-    const options = [
-      ...(needsAgent ? [`-javaagent:${AGENT_DIR}/${file}`] : []),
-      ...(tag ? [`-D${TAG_LABEL}=${tag}`, `-D${NACOS_TAG}=${tag}`] : []),
-      ...(captures ? [] : ['-Dhttp.proxyHost=127.0.0.1', `-Dhttp.proxyPort=${PORTS.outbound}`]),
-    ];
-    if (options.length > 0) appendJavaOptions(container, options);
-    if (needsAgent) quietenJavaAgent(container, plan);
+    if (propagate === 'java') addJavaAgent(container, plan);
   }
 
-  if (!file) return [];
+  if (files.length === 0) return [];
   spec.volumes = withNamed(spec.volumes, { name: mount.name, emptyDir: {} });
-  const command = ['cp', '-f', `${IMAGE.agents}/${file}`, AGENT_DIR];
+  const command = ['cp', '-f', ...files.map((file) => `${IMAGE.agents}/${file}`), AGENT_DIR];
   return [{ ...ownContainer('lanemesh-agent', plan, spec), command, volumeMounts: [mount] }];
 }

@@ -92,7 +92,7 @@ export function apiRoutes(options: ApiOptions, recorder: Recorder, findings: () 
         service: z.string().optional(),
         group: z.string().optional(),
       },
-      (request) => explainRequest(mirror, request, findRoute),
+      (request) => explainRequest(mirror, request, findRoute, () => Promise.resolve(monitor.latest?.proxies ?? [])),
     ),
     'POST /api/lane/draft': route({ namespace, yaml: z.string().optional(), manifest: mapping.optional() }, (input) =>
       readDraft(input.yaml ?? toYaml(input.manifest), input.namespace, mirror.resources),

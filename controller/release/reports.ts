@@ -8,6 +8,7 @@ export interface Finding {
     | 'context-lost'
     | 'stale-lane'
     | 'direct-calls'
+    | 'outside-lanes'
     | 'shared-name'
     | 'tag-conflict'
     | 'tag-without-lane'
@@ -87,4 +88,6 @@ export interface Explanation {
     percent: number;
     hops: { service: string; tag?: string; instances: string[]; fellBack: boolean; failure?: string }[];
   }[];
+  /** The tagged instances of those services that take work whatever its lane, each in a sentence. */
+  outsideLanes?: string[];
 }

@@ -55,11 +55,11 @@ export class DataPlane {
   readonly admin = new Admin();
   readonly plugins: PluginLoader;
   readonly documents: DocumentHealth;
+  started = false;
   stopping = false;
 
   private readonly observers: Observer[] = [];
   private tracing: Tracing | undefined;
-  private started = false;
   private awaited = 'the store';
 
   /** `ready` gives true, or the reason why the process should get no traffic yet. */

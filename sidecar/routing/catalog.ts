@@ -5,6 +5,7 @@ import type { LaneDelays } from '../../core/lanes/lane-changes.js';
 import type { Lanes } from '../../core/lanes/lane-table.js';
 import type { Resource } from '../../core/lanes/resources.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
+import { serviceKey } from '../../core/lanes/tag.js';
 import type { ClusterPort } from '../../core/mesh/cluster-services.js';
 import { MeshView } from '../../core/mesh/mesh-view.js';
 import { registeredService } from '../../core/mesh/refs.js';
@@ -117,6 +118,16 @@ export class Catalog implements StoreListener {
   /** The instances that may stand in for a sidecar's own, whose application is called at `address`. */
   peersOf(own: OwnInstance, address: Address): ServiceUpstream {
     return this.upstreamFor(this.mesh.finder.peersOf(own, address));
+  }
+
+  /** Every name, in lower case, that the service goes by which a lane group lists as `name`. */
+  namesOf(namespace: string, name: string): ReadonlySet<string> {
+    return serviceInstances(this.mesh, namespace, name).names;
+  }
+
+  /** Whether a service has a registered instance, or is in a lane group. */
+  knows(namespace: string, service: string): boolean {
+    return this.mesh.registeredAs(namespace, service).length > 0 || this.lanes.lists(serviceKey(namespace, service));
   }
 
   /** The services under a name: itself, unless several programs share it. */

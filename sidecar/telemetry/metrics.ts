@@ -23,6 +23,12 @@ export class Histogram {
     this.counts[bucket]!++;
     this.sum += value;
   }
+
+  /** Adds what another process has counted in the same buckets. */
+  add(counts: readonly number[], sum: number): void {
+    for (const [bucket, count] of counts.entries()) this.counts[bucket]! += count;
+    this.sum += sum;
+  }
 }
 
 function labelText(names: readonly string[], values: readonly string[]): string {

@@ -4,7 +4,8 @@ import type { Cell, Histogram, Metrics } from './metrics.js';
 import { isError } from '../routing/verdict.js';
 
 const LABELS = ['direction', 'namespace', 'service', 'lane', 'tag'];
-const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
+/** In seconds. The Java extension has the same, in CallCounts.java. */
+export const DURATION_BOUNDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
 const CODES = ['none', '1xx', '2xx', '3xx', '4xx', '5xx'];
 const MAX_CACHED = 8192;
 
@@ -19,8 +20,8 @@ interface Cells {
   duration: Histogram;
 }
 
-/** Counts and times every request. No label comes from a client: a lane that is not in `knownLanes` is `unknown`. */
-export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<string>): Observer {
+/** The metrics of requests. The Java extension's calls are counted in them too. */
+export function requestFamilies(metrics: Metrics) {
   const requests = metrics.counter('lanemesh_requests_total', 'Requests, by class of status.', [...LABELS, 'code']);
   const errors = metrics.counter('lanemesh_request_errors_total', 'Requests that the serving side failed.', LABELS);
   const fallbacks = metrics.counter('lanemesh_fallbacks_total', 'Requests in a lane that base served.', LABELS);
@@ -29,8 +30,14 @@ export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<s
     'lanemesh_request_duration_seconds',
     "From a request's head to the end of its response.",
     LABELS,
-    SECONDS,
+    DURATION_BOUNDS,
   );
+  return { requests, errors, fallbacks, retries, duration };
+}
+
+/** Counts and times every request. No label comes from a client: a lane that is not in `knownLanes` is `unknown`. */
+export function requestMetrics(metrics: Metrics, knownLanes: () => ReadonlySet<string>): Observer {
+  const { requests, errors, fallbacks, retries, duration } = requestFamilies(metrics);
 
   // By service, then lane, so that a request builds no key.
   const cache = new Map<string, Map<string, Cells[]>>();

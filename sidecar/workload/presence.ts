@@ -27,9 +27,11 @@ export class Presence {
   private left = false;
   private ready = true;
 
+  /** `isUp` is for an application that has no HTTP port to try. */
   constructor(
     private readonly app: Address,
     private readonly register: () => Promise<Registration>,
+    private readonly isUp: () => Promise<boolean | undefined> = () => acceptsConnections(app),
   ) {}
 
   get registered(): boolean {
@@ -63,7 +65,7 @@ export class Presence {
   }
 
   private async update(): Promise<void> {
-    const up = this.ready && (await acceptsConnections(this.app));
+    const up = this.ready && (await this.isUp());
     if (up && !this.registration && !this.left) {
       this.registration = await this.register();
       log.info('registered', { app: formatAddress(this.app) });

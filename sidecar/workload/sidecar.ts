@@ -13,6 +13,7 @@ import { advertisedHost, otherHostsOf } from '../data-plane/advertised-host.js';
 import type { Capture } from './capture/capture.js';
 import type { Identity } from './identity.js';
 import { inboundHandler } from './inbound.js';
+import { JavaSupport } from './java/java-support.js';
 import { LaneMemory } from './lane-memory.js';
 import { outboundHandler } from './outbound.js';
 import { Passthrough } from './passthrough.js';
@@ -26,7 +27,7 @@ export interface SidecarOptions extends DataPlaneOptions, Omit<PodFacts, 'otherH
   tag: string;
   /** What two places say of the tag, when they differ. */
   tagConflict?: string;
-  /** Without one, which takes `capture`, nothing is registered. */
+  /** Without one, which takes `capture`, nothing is registered unless the Java extension says that it serves. */
   app?: Address;
   /** Whether redirected connections arrive. The port of `app` carries HTTP, and so do `httpPorts`. */
   capture?: { httpPorts: number[] };
@@ -75,9 +76,11 @@ export class Sidecar {
   readonly inbound: Listener;
   readonly outbound: Listener;
   private readonly memory = new LaneMemory();
-  private readonly presence: Presence | undefined;
+  private readonly java: JavaSupport;
+  private presence: Presence | undefined;
   private readonly capture: Capture | undefined;
   private pod: PodHooks | undefined;
+  private podIsReady = true;
   private openCalls = 0;
   private finishedCalls = 0;
 
@@ -88,11 +91,13 @@ export class Sidecar {
   ) {
     const { app, limits } = options;
     const { memory } = this;
-    const ready = () => !this.presence || this.presence.registered || 'the application is not registered';
+    const ready = () => !app || !this.presence || this.presence.registered || 'the application is not registered';
     const plane = new DataPlane(options, ready);
     this.plane = plane;
     const { catalog, observe } = plane;
     if (app && !options.unlisted) this.presence = new Presence(app, () => this.register(app));
+    const ownService = () => (self.program && app ? catalog.peersOf(self, this.advertised(app)).service : self.service);
+    this.java = new JavaSupport(plane, self, ownService, () => this.registerWithoutHttp());
 
     const passthrough = new Passthrough((socket) =>
       reaches(socket, this.outbound.address) ? "that is this sidecar's own outbound listener" : undefined,
@@ -177,6 +182,7 @@ export class Sidecar {
     // It lasts until the store is closed, so it covers the application's whole life.
     if (app && !options.unlisted) void options.store.reserve?.(sidecar.instance(app));
     sidecar.presence?.check();
+    if (options.probes && tag !== '') sidecar.java.watchDubboPort();
     return sidecar;
   }
 
@@ -198,6 +204,7 @@ export class Sidecar {
     await Promise.all([this.outbound.close(graceMs), this.capture?.close(graceMs)]);
     await this.pod?.close();
     this.memory.close();
+    this.java.close();
     await this.plane.close();
   }
 
@@ -214,7 +221,10 @@ export class Sidecar {
     this.pod = await addPodRoutes(this.plane, {
       probes,
       host: this.options.advertise ?? this.options.app?.host ?? '127.0.0.1',
-      onReadiness: (ready) => this.presence?.setReady(ready),
+      onReadiness: (ready) => {
+        this.podIsReady = ready;
+        this.presence?.setReady(ready);
+      },
       leave: async () => {
         log.info('the pod is terminating; leaving the store');
         await this.leave();
@@ -234,6 +244,20 @@ export class Sidecar {
       seen = this.finishedCalls;
       await sleep(APP_POLL_MS);
     }
+  }
+
+  /** A pod with no HTTP port is registered once it serves another protocol, so that the console and the guard see it. */
+  private registerWithoutHttp(): void {
+    const { hooks } = this.java;
+    if (this.presence || this.options.unlisted || this.plane.stopping || !hooks.serves) return;
+    const address = { host: this.host, port: this.inbound.address.port };
+    this.presence = new Presence(
+      address,
+      () => this.register(address),
+      () => Promise.resolve(hooks.serves),
+    );
+    this.presence.setReady(this.podIsReady);
+    this.presence.check();
   }
 
   private async register(app: Address): Promise<Registration> {

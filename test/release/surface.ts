@@ -1,5 +1,5 @@
 // What a build offers its users, as one line for each fact. It is read from outside, so it works on any release.
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import ts from 'typescript';
@@ -52,6 +52,13 @@ async function variables(build) {
     const names = readFileSync(join(dist, file), 'utf8').match(/\b(?:LANEMESH|OTEL)_[A-Z_]*[A-Z]\b/g) ?? [];
     // The gateway sets this one for its own workers.
     facts.push(...names.filter((name) => name !== 'LANEMESH_WORKER_NUMBER').map((name) => `the code names ${name}`));
+  }
+  // The Java agent reads the variable OTEL_A_B as the setting otel.a.b.
+  const java = join(build, 'sdk/java/src/main');
+  const sources = existsSync(java) ? readdirSync(java, { recursive: true }) : [];
+  for (const file of sources.filter((name) => name.endsWith('.java'))) {
+    const settings = readFileSync(join(java, file), 'utf8').match(/(?<=")otel(?:\.[a-z]+)+(?=")/g) ?? [];
+    facts.push(...settings.map((name) => `the code names ${name.toUpperCase().replaceAll('.', '_')}`));
   }
   return facts;
 }

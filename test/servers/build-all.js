@@ -2,6 +2,8 @@
 import { prepareCluster } from '../../scripts/cluster/cluster.js';
 import { springImages } from '../../scripts/cluster/project-images.js';
 import { jaegerBinary } from '../../scripts/servers/jaeger.js';
+import { javaAgentFolder } from '../../scripts/servers/java-agent.js';
+import { dubboProgram } from './java-programs.js';
 import { kafkaClassPath } from './kafka.js';
 import { nacosBinary } from '../../scripts/servers/nacos.js';
 import { releaseBuild } from './release.js';
@@ -14,6 +16,8 @@ async function fetchWithMaven() {
   await kafkaClassPath();
   await rocketmqClassPath();
   await springJars();
+  await javaAgentFolder();
+  await dubboProgram('3.3.6');
 }
 
 await Promise.all([nacosBinary(), jaegerBinary(), fetchWithMaven(), releaseBuild()]);

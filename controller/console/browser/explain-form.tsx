@@ -21,6 +21,11 @@ function Answer({ group, answer }: { group: GroupView; answer: Explanation }) {
           </ol>
         </div>
       ))}
+      {answer.outsideLanes?.map((problem) => (
+        <p key={problem} class="caution">
+          {sentence(problem)}
+        </p>
+      ))}
       <p class="muted">{answer.entry}</p>
       {answer.lanes.map(({ name, taken, reason }) => (
         <p key={name}>

@@ -10,6 +10,7 @@ import { groupedServices, laneHealth, missingBase } from '../status.js';
 import { proxyName } from '../metrics/proxy-name.js';
 import type { ScrapedProxy } from '../metrics/scraper.js';
 import { sharedNames, tagConflicts } from './identity-checks.js';
+import { outsideLanes } from './outside-lanes.js';
 import { directCalls, droppedLanes, keptLanes } from './traffic-checks.js';
 
 /** A gateway belongs to no namespace. */
@@ -135,6 +136,7 @@ export function diagnose(mirror: StoreMirror, proxies: readonly ScrapedProxy[], 
     ...keptLanes(proxies),
     ...directCalls(mirror, proxies),
     ...tagConflicts(mirror),
+    ...outsideLanes(proxies),
     ...sharedNames(mirror),
     ...servicesWithoutBase(mirror),
     ...lanesWithoutInstances(mirror),

@@ -6,6 +6,7 @@ import { describeSwitch } from '../../../core/lanes/lane-switch.js';
 import { didYouMean } from '../../../core/schema/likely-word.js';
 import type { Lane, LaneGroup } from '../../../core/lanes/resources.js';
 import { stateOf } from '../../../core/lanes/rollout-state.js';
+import type { Instance } from '../../../core/store/store.js';
 import { BASE } from '../../../core/lanes/tag.js';
 import { UserError } from '../../../core/user-error.js';
 import { Failure } from '../../../sidecar/proxy/failure.js';
@@ -13,6 +14,8 @@ import type { RequestHead } from '../../../sidecar/proxy/message.js';
 import { claimedLane } from '../../../sidecar/routing/carriers.js';
 import { Catalog } from '../../../sidecar/routing/catalog.js';
 import type { MeshUpstream } from '../../../sidecar/routing/upstream.js';
+import { outsideLanes } from '../doctor/outside-lanes.js';
+import type { ScrapedProxy } from '../metrics/scraper.js';
 import { chancesOf } from './chances.js';
 import { reasonFor } from './reasons.js';
 import { parseRequest } from './sample-request.js';
@@ -104,11 +107,15 @@ function whyNotTried(lane: Lane, mirror: StoreMirror, { entry, upstream, pinned 
     : `its group ${lane.spec.group} has no entry here`;
 }
 
-/** Says what the data plane would do with a request, by running the data plane's own catalog, entry and routing table. */
+/**
+ * Says what the data plane would do with a request, by running the data plane's own catalog, entry and routing table.
+ * `scrape` gives what the sidecars of some instances say of themselves.
+ */
 export async function explainRequest(
   mirror: StoreMirror,
   sample: SampleRequest,
   findRoute?: RouteFinder,
+  scrape?: (instances: Instance[]) => Promise<readonly ScrapedProxy[]>,
 ): Promise<Explanation> {
   if (mirror.problem !== undefined) throw new UserError(mirror.problem);
   const request = parseRequest(sample.url, sample.headers);
@@ -158,5 +165,18 @@ export async function explainRequest(
     percent: Number((share * 100).toFixed(4)),
     hops: upstreams.map((one) => hopAt(one, decision?.rule.tag ?? '')),
   }));
-  return { namespace, service, entry: arrival.how, lanes, outcomes };
+
+  const reached = upstreams.flatMap((one) => mirror.instancesOf(one.namespace, one.service));
+  const sidecarIds = new Set(reached.flatMap(({ tag, sidecar }) => (tag && sidecar ? sidecar.id : [])));
+  const isTagged = ({ sidecar }: Instance) => sidecar !== undefined && sidecarIds.has(sidecar.id);
+  const proxies = (await scrape?.(mirror.registered.filter(isTagged))) ?? [];
+  const outside = outsideLanes(proxies.filter(({ instance }) => isTagged(instance))).map(({ problem }) => problem);
+  return {
+    namespace,
+    service,
+    entry: arrival.how,
+    lanes,
+    outcomes,
+    ...(outside.length > 0 && { outsideLanes: outside }),
+  };
 }

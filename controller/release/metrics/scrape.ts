@@ -21,6 +21,8 @@ export interface Scrape {
   directCalls?: number;
   /** Calls that named the lane of a request which ended long ago. */
   staleLaneCalls?: number;
+  /** Whether each hook of the Java extension took. */
+  javaHooks?: Map<string, boolean>;
   uptimeSeconds?: number;
   revision?: number;
   /** `NAMESPACE/GROUP` of each group with a lane that is coming on or going off. */
@@ -82,6 +84,9 @@ export function parseScrape(text: string): Scrape {
     else if (name === 'context_lost_total') scrape.contextLost += value;
     else if (name === 'direct_calls_total' && labels.includes('action="served"')) {
       scrape.directCalls = (scrape.directCalls ?? 0) + value;
+    } else if (name === 'java_hooks') {
+      scrape.javaHooks ??= new Map();
+      scrape.javaHooks.set(/hook="([^"]*)"/.exec(labels)?.[1] ?? '', value === 1);
     } else if (name === 'uptime_seconds') scrape.uptimeSeconds = value;
     else if (name === 'lanes_changing' && value > 0) changingGroups.add(groupIn(labels));
     else if (name === 'config_revision') scrape.revision = value;

@@ -24,7 +24,7 @@ export interface CaptureOptions {
   outbound: Listener;
   /** The application's ports that carry HTTP. */
   httpPorts: ReadonlySet<number>;
-  /** Whether the sidecar registers an instance. */
+  /** Whether the application has an HTTP port. */
   hasApp: boolean;
 }
 
@@ -76,8 +76,9 @@ export class Capture {
     const { inbound, passthrough, httpPorts, hasApp } = this.options;
     const destination = originalDestination(socket, peer);
     if (!destination) {
-      // The sidecar comes this way when it picks its own instance. From outside, the port leads nowhere.
-      if (isLoopback(peer.local.host) && hasApp) inbound.serve(socket, peer);
+      // The sidecar comes this way when it picks its own instance. From outside, the port leads nowhere,
+      // except that with no HTTP port it is what gets registered, and tells callers to try another instance.
+      if (isLoopback(peer.local.host) || !hasApp) inbound.serve(socket, peer);
       else reset(socket);
     } else if (isLoopback(destination.host)) {
       reset(socket);

@@ -25,7 +25,9 @@ export function imageCases(cluster) {
   describe('the image', () => {
     test("has the injector's paths, and no build tools", async () => {
       expect(await outputOf({ command: [...IMAGE.command, '--help'] })).toBe(await outputOf({ args: ['--help'] }));
-      expect(await outputOf({ command: ['ls', IMAGE.agents] })).toBe('opentelemetry-javaagent.jar\nregister.mjs\n');
+      expect(await outputOf({ command: ['ls', IMAGE.agents] })).toBe(
+        'lanemesh-agent.jar\nlanemesh-extension.jar\nopentelemetry-javaagent.jar\nregister.mjs\n',
+      );
       const packages = (await outputOf({ command: ['ls', '/opt/lanemesh/node_modules'] })).split('\n');
       expect(packages).toContain('zod');
       expect(packages).not.toContain('typescript');
