@@ -10,7 +10,7 @@ function flagsFor({ labels = {}, annotations = {}, spec = {}, kind = undefined }
 test.each([
   [{ 'app.kubernetes.io/name': 'a', 'app.kubernetes.io/component': 'api', 'app.kubernetes.io/instance': 'x' }, 'api/x'],
   [{ app: 'harbor', component: 'core', release: 'hub', heritage: 'Helm' }, 'core/hub'],
-  [{ app: 'guestbook', tier: 'frontend', release: 'canary' }, 'frontend/'],
+  [{ app: 'guestbook', tier: 'canary', release: 'canary' }, '/'],
   [{ app: 'cart' }, '/'],
 ])('the labels %j give the program %s', (labels, program) => {
   expect(flagsFor({ labels })).toEqual([`--program=${program}`]);

@@ -2,6 +2,7 @@ import { formatAddress } from '../../core/address.js';
 import type { Lane, LaneGroup, Resource } from '../../core/lanes/resources.js';
 import type { RolloutState } from '../../core/lanes/rollout-state.js';
 import { serviceKey } from '../../core/lanes/tag.js';
+import type { Division } from '../../core/mesh/divisions.js';
 import { MeshView } from '../../core/mesh/mesh-view.js';
 import { serviceInstances } from '../../core/mesh/service-instances.js';
 import type { ServiceInstance, ServiceInstances } from '../../core/mesh/service-instances.js';
@@ -140,10 +141,11 @@ export class StoreMirror implements StoreListener {
     return [...this.registrations.values()].filter(([first]) => first!.namespace === GATEWAY_NAMESPACE).flat();
   }
 
-  /** For a tagged instance that could be a version of either of two programs: the Kubernetes Services of those. */
-  rivalServices({ namespace, service, host, tag, sidecar }: Instance): [string, string] | undefined {
-    if (tag === '' || !sidecar?.program || this.mesh.isSelectedWithBase(host)) return undefined;
-    return this.mesh.finder.dividedBy(namespace, service);
+  /** For a tagged instance behind no Kubernetes Service, when its name is that of several programs. */
+  divisionAround({ namespace, service, host, tag, sidecar }: Instance): Division | undefined {
+    const { divisions } = this.mesh;
+    if (tag === '' || !sidecar?.program || divisions.servicesOf(host).length > 0) return undefined;
+    return divisions.of(namespace, service);
   }
 
   /** The services under a name: itself, unless several programs share it. */

@@ -7,7 +7,7 @@ export const MSE_ENABLE_LABEL = 'msePilotAutoEnable';
 /** These name one program. The others may name a whole chart. */
 const OUTRIGHT_LABELS = ['lanemesh.io/service', MSE_NAME_LABEL];
 export const SERVICE_LABELS = [...OUTRIGHT_LABELS, 'app.kubernetes.io/name', 'app'];
-const COMPONENT_LABELS = ['app.kubernetes.io/component', 'component', 'tier'];
+const COMPONENT_LABELS = ['app.kubernetes.io/component', 'component'];
 const RELEASE_LABEL = 'app.kubernetes.io/instance';
 /** Older charts write `release` beside one of these. On its own it often means a track, such as `canary`. */
 const OLD_HELM_LABELS = ['heritage', 'chart'];

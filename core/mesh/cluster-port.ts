@@ -1,11 +1,11 @@
 // Which instances are behind one port of a Kubernetes Service, within what the Service asks of kube-proxy.
 import { serviceKey } from '../lanes/tag.js';
 import type { ClusterEndpoint, ClusterService, Instance } from '../store/store.js';
-import { addressKey, appPortOf, isCaptured, registeredBySidecar } from './address-book.js';
+import { addressKey, appPortOf, registeredBySidecar } from './address-book.js';
 import type { ClusterPort } from './cluster-services.js';
+import { areApart } from './divisions.js';
+import type { Divisions } from './divisions.js';
 import type { Registry } from './registry.js';
-import { areApart } from './selections.js';
-import type { Selections } from './selections.js';
 import { RANK } from './service-description.js';
 import type { RankedInstance, ServiceDescription } from './service-description.js';
 
@@ -34,9 +34,7 @@ export function sidecarOfPod(
   if (registered && registeredBySidecar(registered)) return onPort(registered, port) ?? registered;
   if (service === undefined) return undefined;
   // A captured pod's sidecar answers on ports that it has not registered too, and must know mesh calls there.
-  const captured = registry
-    .instancesUnder(serviceKey(namespace, service))
-    .find((instance) => instance.host === host && registeredBySidecar(instance) && isCaptured(instance));
+  const captured = registry.capturedAt(serviceKey(namespace, service), host);
   return captured && { ...captured, port };
 }
 
@@ -107,7 +105,7 @@ function nearness({ endpoints, zones }: ClusterService, node: string | undefined
  */
 export function describeClusterPort(
   registry: Registry,
-  selections: Selections,
+  divisions: Divisions,
   clusterPort: Omit<ClusterPort, 'key'>,
   node?: string,
 ): ServiceDescription {
@@ -148,11 +146,12 @@ export function describeClusterPort(
   // A gray Deployment often has labels of its own, which the Service's selector misses.
   const selectedTags = new Set(['', ...selected.map(({ pod, owner }) => owner?.tag ?? pod.tag)]);
   const podPorts = [...new Set(selected.map(({ port }) => port))];
-  const belongsElsewhere = ({ host, sidecar }: Instance) =>
+  const mayBeOtherProgram = ({ service: program, host, sidecar }: Instance) =>
     sidecar?.program !== undefined &&
-    selected.every(({ pod }) => areApart(selections.of(host), selections.of(pod.host)));
+    divisions.of(namespace, program) !== undefined &&
+    selected.every(({ pod }) => areApart(divisions.servicesOf(host), divisions.servicesOf(pod.host)));
   for (const relative of relatives) {
-    if (selectedTags.has(relative.tag) || !isInReach(relative.sidecar?.node) || belongsElsewhere(relative)) continue;
+    if (selectedTags.has(relative.tag) || !isInReach(relative.sidecar?.node) || mayBeOtherProgram(relative)) continue;
     const reached = podPorts.map((port) => onPort(relative, port)).find(Boolean);
     if (reached) instances.push({ ...reached, rank: rankOf() });
   }
@@ -161,7 +160,10 @@ export function describeClusterPort(
   if (service.affinitySeconds !== undefined) description.affinityMs = service.affinitySeconds * 1000;
   const [clusterIp] = service.clusterIPs;
   const port = service.ports.find((each) => each.name === portName)?.port;
-  const mayReachTagged = [...service.endpoints, ...relatives].some(({ tag }) => tag !== '');
+  // With no pod to show which program the Service selects, it may be any under these names.
+  const likelyNames = selected.length > 0 ? [] : [name, ...service.endpoints.flatMap((pod) => pod.service ?? [])];
+  const namesakes = [...new Set(likelyNames)].flatMap((each) => registry.instancesUnder(serviceKey(namespace, each)));
+  const mayReachTagged = [...service.endpoints, ...relatives, ...namesakes].some(({ tag }) => tag !== '');
   if (node !== undefined && clusterIp !== undefined && port !== undefined && !mayReachTagged) {
     description.serviceAddress = { host: clusterIp, port };
   }

@@ -5,18 +5,33 @@ import { serviceKey } from '../lanes/tag.js';
 import type { Instance } from '../store/store.js';
 import { addressKey, appPortOf, isCaptured } from './address-book.js';
 import { onPort, sidecarOfPod } from './cluster-port.js';
-import type { ClusterPod, ClusterServices } from './cluster-services.js';
+import type { ClusterPod, ClusterPort, ClusterServices } from './cluster-services.js';
+import type { Divisions } from './divisions.js';
 import { addressInName, podUnderService, qualifiedService, undashed } from './dns-names.js';
-import { withoutTag } from './programs.js';
+import type { ProgramNamer } from './programs.js';
 import { registeredService } from './refs.js';
 import type { InstanceRef, OwnInstance, RegisteredService, ServiceRef } from './refs.js';
 import type { Registry } from './registry.js';
 
-/** Finds the service or the instance that a name or an address stands for. */
+/** One pod or process, for which peers are looked for. */
+interface Named {
+  namespace: string;
+  name: string;
+  tag: string;
+  /** Absent when no one instance is named, or it has left. */
+  host?: string;
+}
+
+/** Finds the service or the instance that a name or an address stands for. Make a new one when the mesh changes. */
 export class Finder {
+  /** Both are by service key. */
+  private readonly secondPorts = new Map<string, ReadonlySet<number>>();
+  private readonly namers = new Map<string, ProgramNamer>();
+
   constructor(
     private readonly registry: Registry,
     private readonly cluster: ClusterServices,
+    private readonly divisions: Divisions,
   ) {}
 
   /**
@@ -41,18 +56,7 @@ export class Finder {
   peersOf(own: OwnInstance, address: Address): RegisteredService {
     const { namespace, service, tag } = own;
     const name = this.registry.namer(namespace, service, [own])(own);
-    const pod = this.cluster.podAt(addressKey(address));
-    return this.peers({ namespace, name, tag }, address.port, pod);
-  }
-
-  /** Two Kubernetes Services that show a service's base instances to be different programs, though no label does. */
-  dividedBy(namespace: string, service: string): [string, string] | undefined {
-    const key = serviceKey(namespace, service);
-    const registered = this.registry.instancesOf(key).map(({ host, tag, sidecar }) => ({ ...sidecar, host, tag }));
-    const nameOf = this.registry.namer(namespace, service);
-    const pods = this.cluster.podsOf(key).filter((pod) => nameOf(pod) === service);
-    const guessed = [...registered, ...pods].filter(({ tag, program, stateful }) => tag === '' && program && !stateful);
-    return this.cluster.selections.divide(guessed.map(({ host }) => host));
+    return this.peers({ namespace, name, tag, host: address.host }, address.port);
   }
 
   private serviceNamed(namespace: string, name: string, port: number, lanes: Lanes): ServiceRef | undefined {
@@ -83,8 +87,10 @@ export class Finder {
     const instance = onPort(registered, address.port) ?? registered;
     const port = instance === registered ? appPortOf(registered) : address.port;
     const pod = this.cluster.podAt(addressKey({ host: instance.host, port }));
-    const { namespace, service: name, tag } = instance;
-    return refTo(instance, this.peers({ namespace, name, tag }, port, pod), pod);
+    const { namespace, service: name, tag, host, healthy } = instance;
+    // A pod that is stopping may be followed by one with other ports, as when it has left.
+    const samePortOnly = !healthy && isCaptured(registered);
+    return refTo(instance, this.peers({ namespace, name, tag, host }, port, samePortOnly), pod);
   }
 
   /** For a port that only Kubernetes knows of: the pod has no sidecar, or one that registered other ports. */
@@ -92,10 +98,10 @@ export class Finder {
     const { endpoint, ports } = pod;
     const { namespace, name: serviceName } = ports[0]!.service;
     const { host, tag, ready, service } = endpoint;
-    const name = service === undefined ? serviceName : this.registry.namer(namespace, service)(endpoint);
+    const name = service === undefined ? serviceName : this.namerOf(namespace, service)(endpoint);
     const owner = sidecarOfPod(this.registry, namespace, endpoint, port);
     const instance = owner ?? { namespace, service: name, host, port, tag, weight: 1, healthy: ready };
-    return refTo(instance, this.peers({ namespace, name, tag: instance.tag }, port, pod, true), pod);
+    return refTo(instance, this.peers({ namespace, name, tag: instance.tag, host }, port, true), pod);
   }
 
   private departedFrom(address: Address): InstanceRef | undefined {
@@ -107,12 +113,12 @@ export class Finder {
       (other.host === departed.host && (other.port === departed.port || isCaptured(other))) ||
       (sidecar !== undefined && other.sidecar?.id === sidecar.id);
     const present = this.registry.instancesOf(serviceKey(namespace, name));
-    if (present.some(isSame) || this.dividedBy(namespace, name)) return undefined;
+    if (present.some(isSame) || this.divisions.of(namespace, name)) return undefined;
 
     // Pods have ports to themselves, so there another number means another protocol. Processes on one machine do not.
     const samePortOnly = isCaptured(departed);
     const port = samePortOnly ? address.port : appPortOf(departed);
-    const peers = this.peers({ namespace, name, tag }, port, undefined, samePortOnly);
+    const peers = this.peers({ namespace, name, tag }, port, samePortOnly);
     return { instance: departed, peers, takesCalls: 'gone', instancePaths: sidecar?.instancePaths };
   }
 
@@ -120,26 +126,52 @@ export class Finder {
    * A service's instances for a call to `port`. A port that is no instance's second one means the service itself, unless
    * `samePortOnly` is set.
    */
-  private peers(
-    { namespace, name, tag }: { namespace: string; name: string; tag: string },
-    port: number,
-    pod?: ClusterPod,
-    samePortOnly = false,
-  ): RegisteredService {
+  private peers(named: Named, port: number, samePortOnly = false): RegisteredService {
+    const { namespace, name, tag, host } = named;
     const ref = registeredService(namespace, name);
-    if (samePortOnly || this.registry.instancesOf(ref.key).some(({ sidecar }) => sidecar?.otherPorts?.includes(port))) {
+    if (samePortOnly || this.secondPortsOf(ref.key).has(port)) {
       ref.port = port;
       ref.key += ` ${port}`;
     }
-    if (pod) {
-      ref.beside = { ports: pod.ports, program: withoutTag(name, tag).toLowerCase() };
-      ref.key += ` ${pod.ports.map(({ key }) => key).join()}`;
+    if (host === undefined) return ref;
+
+    const division = this.divisions.of(namespace, name);
+    const selectedBy = this.divisions.servicesOf(host);
+    const ports = [...(this.cluster.podAt(addressKey({ host, port }))?.ports ?? [])];
+    if (tag !== '' && selectedBy.length === 0 && !division) ports.push(...this.portsOfBase(named, port));
+    if (ports.length > 0) {
+      ref.beside = { ports, tag };
+      ref.key += ` ${ports.map(({ key }) => key).join()}`;
     }
-    if (pod?.endpoint.program) {
-      ref.selectedBy = this.cluster.selections.of(pod.endpoint.host);
-      ref.key += ` ${ref.selectedBy.map((service) => service.name).join()}`;
+    // A tagged pod behind no Service may be of any of the programs, and a base call to it has to go somewhere.
+    if (division && (selectedBy.length > 0 || division.hasUnselected)) {
+      ref.selectedBy = selectedBy;
+      ref.key += ` by ${selectedBy.map((service) => service.name).join()}`;
     }
     return ref;
+  }
+
+  /** The ports of the Services that lead to a tagged pod, though they select only its base. */
+  private portsOfBase({ namespace, name }: Named, port: number): readonly ClusterPort[] {
+    const base = this.cluster.podsOf(serviceKey(namespace, name)).find(({ tag }) => tag === '');
+    const isSameProgram = base && this.namerOf(namespace, name)(base) === name;
+    return (isSameProgram && this.cluster.podAt(addressKey({ host: base.host, port }))?.ports) || [];
+  }
+
+  private namerOf(namespace: string, name: string): ProgramNamer {
+    const key = serviceKey(namespace, name);
+    const namer = this.namers.get(key) ?? this.registry.namer(namespace, name);
+    this.namers.set(key, namer);
+    return namer;
+  }
+
+  private secondPortsOf(key: string): ReadonlySet<number> {
+    let ports = this.secondPorts.get(key);
+    if (!ports) {
+      ports = new Set(this.registry.instancesOf(key).flatMap(({ sidecar }) => sidecar?.otherPorts ?? []));
+      this.secondPorts.set(key, ports);
+    }
+    return ports;
   }
 }
 

@@ -7,13 +7,13 @@ import { addressesOf, addressKey, registeredBySidecar } from './address-book.js'
 import { describeClusterPort, onPort } from './cluster-port.js';
 import { ClusterServices } from './cluster-services.js';
 import type { ClusterPort } from './cluster-services.js';
+import { areApart, Divisions } from './divisions.js';
 import { qualifiedService } from './dns-names.js';
 import { Finder } from './finder.js';
 import { withoutTag } from './programs.js';
 import { registeredService } from './refs.js';
 import type { RegisteredService, ServiceRef } from './refs.js';
 import { Registry } from './registry.js';
-import { areApart } from './selections.js';
 import type { ServiceDescription } from './service-description.js';
 
 /**
@@ -24,23 +24,33 @@ export class MeshView {
   private cluster = new ClusterServices([]);
   private readonly registry = new Registry((key) => this.cluster.podsOf(key));
   private gateways = new Set<string>();
+  private currentFinder: Finder | undefined;
+  private currentDivisions: Divisions | undefined;
 
   /** `node` is the Kubernetes node of the caller, when it is a pod's sidecar. */
   constructor(private readonly node?: string) {}
 
   get finder(): Finder {
-    return new Finder(this.registry, this.cluster);
+    this.currentFinder ??= new Finder(this.registry, this.cluster, this.divisions);
+    return this.currentFinder;
+  }
+
+  get divisions(): Divisions {
+    this.currentDivisions ??= new Divisions(this.registry, this.cluster);
+    return this.currentDivisions;
   }
 
   /** Replaces all that is registered under one name. */
   setInstances(namespace: string, service: string, instances: readonly Instance[]): void {
     if (namespace !== GATEWAY_NAMESPACE) this.registry.set(namespace, service, instances);
     else this.gateways = new Set(instances.flatMap(({ sidecar }) => sidecar?.app ?? []));
+    this.forgetAnswers();
   }
 
   setClusterServices(services: readonly ClusterService[]): void {
     this.cluster = new ClusterServices(services);
     this.registry.divideAgain();
+    this.forgetAnswers();
   }
 
   /** Registrations by service key. Gateways are not among them. */
@@ -60,11 +70,6 @@ export class MeshView {
       .map(({ service, sharedName }) => (sharedName ? service : name));
     const programs = new Set([...registered, ...this.cluster.podsOf(key).map(this.registry.namer(namespace, name))]);
     return programs.size > 0 ? [...programs].sort() : [name];
-  }
-
-  /** Whether a Kubernetes Service that has base pods selects this address. */
-  isSelectedWithBase(host: string): boolean {
-    return this.cluster.selections.of(host).length > 0;
   }
 
   /** The other names in its namespace that the applications behind a service's sidecars have registered. */
@@ -116,14 +121,16 @@ export class MeshView {
   }
 
   describe(ref: ServiceRef): ServiceDescription {
-    if ('portName' in ref) return describeClusterPort(this.registry, this.cluster.selections, ref, this.node);
+    if ('portName' in ref) return describeClusterPort(this.registry, this.divisions, ref, this.node);
     const description = this.describeService(ref.namespace, ref.name);
     const { port, beside, selectedBy } = ref;
     if (port !== undefined) description.instances = description.instances.flatMap((one) => onPort(one, port) ?? []);
     if (beside) this.addPods(description, beside);
     if (selectedBy) {
-      const { selections } = this.cluster;
-      description.instances = description.instances.filter(({ host }) => !areApart(selectedBy, selections.of(host)));
+      const { divisions } = this;
+      description.instances = description.instances.filter(
+        ({ host }) => !areApart(selectedBy, divisions.servicesOf(host)),
+      );
     }
     return description;
   }
@@ -147,26 +154,53 @@ export class MeshView {
         instances.push({ ...reached, weight: instance.weight, healthy: instance.healthy && owner.healthy });
       }
     }
-    return { namespace, service: this.registry.spelling(key) ?? service, names: [...names], instances };
+    const programs = instances.length === 0 ? this.programsUnder(namespace, service) : [];
+    const dividedInto = programs.filter((program) => program !== service);
+    return { namespace, service: this.registry.spelling(key) ?? service, names: [...names], instances, dividedInto };
   }
 
   /** For a caller that goes to the pods and not through kube-proxy, as the gateway does. */
   describeClusterPort(port: Omit<ClusterPort, 'key'>): ServiceDescription {
-    return describeClusterPort(this.registry, this.cluster.selections, port);
+    return describeClusterPort(this.registry, this.divisions, port);
   }
 
-  private addPods(description: ServiceDescription, { ports, program }: NonNullable<RegisteredService['beside']>): void {
+  private forgetAnswers(): void {
+    this.currentFinder = undefined;
+    this.currentDivisions = undefined;
+  }
+
+  private addPods(description: ServiceDescription, { ports, tag }: NonNullable<RegisteredService['beside']>): void {
     const known = new Set(description.instances.map(formatAddress));
-    for (const port of ports) {
+    // A Service that gives out pods which are not ready calls them all healthy, so the others are asked first.
+    const hidesHealth = ({ service }: ClusterPort) => Number(service.publishesUnready === true);
+    for (const port of ports.toSorted((a, b) => hidesHealth(a) - hidesHealth(b))) {
       const { service, names, instances } = this.describeClusterPort(port);
-      // A Service may select several programs. Pods with no label have their Service's name.
-      const same = instances.filter((one) => withoutTag(one.service, one.tag).toLowerCase() === program);
-      const others = new Set(instances.filter((one) => !same.includes(one)).map((one) => one.service));
+      const programOf = this.programsAmong(description.namespace, instances);
+      const own = programOf({ service: description.service, tag });
+      const others = new Set(instances.filter((one) => programOf(one) !== own).map((one) => one.service));
       description.names.push(service, ...names.filter((name) => !others.has(name)));
-      for (const instance of same) {
+      for (const instance of instances.filter((one) => programOf(one) === own)) {
         if (!known.has(formatAddress(instance))) description.instances.push(instance);
         known.add(formatAddress(instance));
       }
     }
+  }
+
+  /**
+   * A Service may select several programs, and a tagged Deployment may have a name of its own, such as `cart-gray` or
+   * `cart-v2`. This gives the name of the base that one of the Service's pods belongs with.
+   */
+  private programsAmong(
+    namespace: string,
+    pods: readonly Instance[],
+  ): (pod: Pick<Instance, 'service' | 'tag'>) => string {
+    const bases = new Set(pods.filter(({ tag }) => tag === '').map(({ service }) => service.toLowerCase()));
+    const onlyBase = bases.size === 1 ? [...bases][0] : undefined;
+    return ({ service, tag }) => {
+      const name = withoutTag(service, tag).toLowerCase();
+      if (tag === '' || onlyBase === undefined || bases.has(name)) return name;
+      const isOtherProgram = this.registeredAs(namespace, service).some((one) => one.tag === '' || one.sharedName);
+      return isOtherProgram ? name : onlyBase;
+    };
   }
 }

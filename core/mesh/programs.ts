@@ -41,7 +41,10 @@ export function programNamer(name: string, members: Iterable<Member>): ProgramNa
     const { component, release } = program;
     // A tagged Deployment is often written by hand, with fewer labels than its base, or installed as a second release.
     if (component !== undefined || tag === '') components.add(component ?? '');
-    if (release !== undefined && tag === '') baseReleases.add(release);
+    if (release === undefined) continue;
+    // A release named `stock-gray` shows that there is a `stock`, even while that has no pod.
+    const base = withoutTag(release, tag);
+    if (tag === '' || (base !== release && base !== name)) baseReleases.add(base);
   }
 
   return ({ tag, program }) => {

@@ -11,8 +11,8 @@ export interface RegisteredService {
   /** Only the instances that have this port, on it. Without it, each on the port that it registered. */
   port?: number;
   /** Services that select one of its pods, and so show the pods of the same program that have no sidecar. */
-  beside?: { ports: readonly ClusterPort[]; program: string };
-  /** The Services that select the pod, when its name may be shared. Pods that they keep apart from it are left out. */
+  beside?: { ports: readonly ClusterPort[]; tag: string };
+  /** The Services that select the pod, when they divide its name. Pods that they keep apart from it are left out. */
   selectedBy?: readonly ClusterService[];
 }
 

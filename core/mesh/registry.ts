@@ -1,7 +1,7 @@
 import { BoundedMap } from '../bounded-map.js';
 import { serviceKey } from '../lanes/tag.js';
 import type { ClusterEndpoint, Instance, Program } from '../store/store.js';
-import { AddressBook } from './address-book.js';
+import { AddressBook, isCaptured, registeredBySidecar } from './address-book.js';
 import { programNamer } from './programs.js';
 import type { Member, ProgramNamer } from './programs.js';
 
@@ -16,6 +16,8 @@ interface Listing {
   registered: readonly Instance[];
   /** The same instances by service key. Absent when they all run one program, which is then the service. */
   programs?: Map<string, Instance[]>;
+  /** Its captured instances by host, once that has been asked for. */
+  captured?: Map<string, Instance>;
 }
 
 /** The store's registrations, as services. A name that several programs share becomes a service for each. */
@@ -83,6 +85,17 @@ export class Registry {
   instancesUnder(key: string): readonly Instance[] {
     const listing = this.listings.get(key);
     return listing ? instancesIn(listing) : NONE;
+  }
+
+  /** The captured instance that a sidecar has registered under a name, at any port of `host`. */
+  capturedAt(key: string, host: string): Instance | undefined {
+    const listing = this.listings.get(key);
+    if (!listing) return undefined;
+    if (!listing.captured) {
+      const captured = instancesIn(listing).filter((instance) => registeredBySidecar(instance) && isCaptured(instance));
+      listing.captured = new Map(captured.map((instance) => [instance.host, instance]));
+    }
+    return listing.captured.get(host);
   }
 
   /** By service key. */

@@ -20,6 +20,8 @@ export interface ServiceDescription {
   instances: RankedInstance[];
   /** Pods that are starting or stopping by one account and serve by another. They take requests when no other can. */
   standby?: RankedInstance[];
+  /** For a name that has no instances because several programs share it: their names. */
+  dividedInto?: string[];
   /** How long an idle caller keeps its instance. */
   affinityMs?: number;
   /** The Kubernetes Service's own address, when that can lead to no tagged pod. */

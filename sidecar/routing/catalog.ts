@@ -176,20 +176,20 @@ export class Catalog implements StoreListener {
   }
 
   private specOf(description: ServiceDescription): ServiceUpstreamSpec {
-    const { namespace, service, names, instances, standby = [], affinityMs, serviceAddress } = description;
+    const { namespace, service, names, instances, standby = [], affinityMs, serviceAddress, dividedInto } = description;
     const lanes = this.lanes.forService(namespace, names);
     const endpoints = servingInstances([...standby, ...instances]).map(endpointOf);
     const newPluginRevision = this.configuration.pluginRevisions.recent;
-    return { namespace, service, lanes, endpoints, newPluginRevision, affinityMs, serviceAddress };
+    return { namespace, service, lanes, endpoints, newPluginRevision, affinityMs, serviceAddress, dividedInto };
   }
 
   private instanceUpstream(ref: InstanceRef): InstanceUpstream {
     const peers = this.upstreamFor(ref.peers);
     const given = endpointOf(ref.instance);
     const spec = this.detour?.(given) ?? given;
-    const key = identity(spec);
-    let endpoint = peers.tagged(spec.tag).find((peer) => identity(peer.spec) === key);
+    let endpoint = peers.endpointFor(spec);
     if (!endpoint) {
+      const key = identity(spec);
       endpoint = this.idleEndpoints.use(key) ?? new Endpoint(spec);
       this.idleEndpoints.set(key, endpoint);
     }

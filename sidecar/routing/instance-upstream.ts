@@ -30,7 +30,7 @@ export class InstanceUpstream implements MeshUpstream {
     this.lanes = peers.lanes;
     this.newPluginRevision = peers.newPluginRevision;
     this.alone = [endpoint];
-    this.serving = peers.tagged(endpoint.tag).includes(endpoint);
+    this.serving = peers.endpointFor(endpoint.spec) === endpoint;
   }
 
   candidates(lane: string, earlier?: Attempts): readonly Endpoint[] | Failure {

@@ -22,6 +22,8 @@ export interface ServiceUpstreamSpec {
   newPluginRevision?: Upstream['newPluginRevision'];
   /** Instances with this tag take base's place, for a route that asks for them by name. */
   baseTag?: string;
+  /** For a name that has no instances because several programs share it: their names. */
+  dividedInto?: readonly string[];
   /** Set when this proxy is one client, which keeps its instance until it has been idle for so long. */
   affinityMs?: number;
   /** Where base requests go when no instance accepts a connection. It knows of pods that the store may not. */
@@ -45,6 +47,8 @@ export class ServiceUpstream implements MeshUpstream {
   readonly baseTag: string;
   readonly newPluginRevision: Upstream['newPluginRevision'];
   private readonly byTag = new Map<string, Endpoint[]>();
+  private readonly byIdentity = new Map<string, Endpoint>();
+  private readonly dividedInto: readonly string[];
   private readonly ranked: boolean;
   private readonly affinity: ClientAffinity | undefined;
   /** The Kubernetes Service's own address, or nothing. */
@@ -57,10 +61,11 @@ export class ServiceUpstream implements MeshUpstream {
     this.lanes = spec.lanes;
     this.baseTag = spec.baseTag ?? '';
     this.newPluginRevision = spec.newPluginRevision;
-    const known = new Map(previous?.endpoints.map((endpoint) => [identity(endpoint.spec), endpoint]));
+    this.dividedInto = spec.dividedInto ?? [];
     for (const [key, given] of new Map(spec.endpoints.map((each) => [identity(each), each]))) {
       if (!(given.weight > 0)) continue;
-      const endpoint = known.get(key) ?? new Endpoint(given, spec.pool);
+      const endpoint = previous?.byIdentity.get(key) ?? new Endpoint(given, spec.pool);
+      this.byIdentity.set(key, endpoint);
       endpoint.spec = given;
       endpoint.silence ??= new SilenceWatch(endpoint);
       const tagged = this.byTag.get(given.tag);
@@ -82,6 +87,11 @@ export class ServiceUpstream implements MeshUpstream {
 
   get empty(): boolean {
     return this.byTag.size === 0;
+  }
+
+  /** Its endpoint for an instance, if that is one that it gives calls to. */
+  endpointFor(spec: EndpointSpec): Endpoint | undefined {
+    return this.byIdentity.get(identity(spec));
   }
 
   /** The instances with a tag; the empty tag gives base. */
@@ -146,6 +156,13 @@ export class ServiceUpstream implements MeshUpstream {
     if (earlier?.refused.length) {
       const message = `no instance of ${service} accepts connections${where} (${earlier.cause})`;
       return new Failure(503, 'unreachable', message);
+    }
+    if (this.dividedInto.length > 0) {
+      return new Failure(
+        503,
+        'no-instance',
+        `${service} names several programs; call one of ${this.dividedInto.join(', ')}`,
+      );
     }
     if (fallback === 'none' || this.byTag.size === 0) {
       return new Failure(503, 'no-instance', `${service} has no healthy instance${where}`);

@@ -19,7 +19,8 @@ export function handOver(self: Identity, ownService: OwnService, metrics: Metric
   const isRouted = (flow: Flow, { lanes, service }: ServiceUpstream): boolean => {
     const { target, headers } = flow.exchange.request;
     if (isInstancePath(target, self.instancePaths)) return false;
-    if (self.stateful && !lanes.listed) return false;
+    // Outside every group, a stateful instance is never passed over, and a caller that names the tag has meant it.
+    if (!lanes.listed && (self.stateful === true || flow.lane === self.tag)) return false;
     if (lanes.sidecar || claimedLane(headers) !== undefined) return true;
     directCalls.with(self.namespace, service, self.tag, lanes.handsOver ? 'handed-over' : 'served').value++;
     return lanes.handsOver;

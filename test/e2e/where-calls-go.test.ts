@@ -119,13 +119,88 @@ describe('programs that differ only by a label of their own', () => {
 
   test('are reported when a tagged pod is behind neither', async () => {
     await world.cluster.pod('stray', { ...labels('new'), ...GRAY });
-    const problem = expect.stringContaining('lead to different pods that are all named site');
+    expect(await world.answers(world.apiService.address, IN_GRAY)).toEqual({ api: 20 });
+    const problem = expect.stringContaining('selects only some of the base pods named site');
     expect(await world.findings()).toMatchObject([{ check: 'shared-name', problem }]);
   });
 
   test('do not answer for each other when one fails', async () => {
     world.api.die();
     expect(await world.answers(world.api.address)).toEqual({ unreachable: 20 });
+  });
+});
+
+describe('untidy labels', () => {
+  const world = useCluster(async () => undefined);
+
+  test('a program behind no Service does not answer for one of the same name that has one', async () => {
+    const { cluster } = world;
+    const api = await cluster.pod('api-5d8c7b9f6d-abcde', { app: 'site', role: 'api' });
+    const worker = await cluster.pod('worker-6c9d8b7f5d-fghij', { app: 'site', role: 'worker' });
+    await cluster.pod('worker-gray', { app: 'site', role: 'worker', ...GRAY });
+    const { address } = cluster.service('api', { app: 'site', role: 'api' });
+    await cluster.publish(...grayLane('site', ['site']));
+    expect(await world.answers(address, IN_GRAY)).toEqual({ [api.name]: 20 });
+    expect(await world.answers(worker.address, IN_GRAY)).toEqual({ 'worker-gray': 20 });
+    expect(await world.findings()).toMatchObject([{ check: 'shared-name' }]);
+    api.die();
+    expect(await world.answers(api.address)).toEqual({ unreachable: 20 });
+  });
+
+  test("a gray pod that only a canary's Service selects is in the lanes of its base's Service", async () => {
+    const { cluster } = world;
+    const base = await cluster.pod('cart-5d8c7b9f6d-abcde', { app: 'cart', track: 'stable' });
+    const gray = await cluster.pod('cart-gray', { app: 'cart', track: 'canary', ...GRAY });
+    const { address } = cluster.service('cart-svc', { app: 'cart', track: 'stable' });
+    cluster.service('cart-canary', { app: 'cart', track: 'canary' });
+    await cluster.publish();
+    expect(await world.direct(gray, IN_GRAY)).toEqual({ 'cart-gray': 20 });
+
+    await cluster.publish(...grayLane('cart', ['cart-svc'], { directCalls: 'handOver' }));
+    expect(await world.direct(gray, IN_GRAY)).toEqual({ 'cart-gray': 20 });
+    expect(await world.direct(gray)).toEqual({ [base.name]: 20 });
+    // A base pod that the controller has yet to publish is no sign of a second program.
+    await cluster.pod('cart-7f6d5c8b9d-klmno', { app: 'cart', track: 'stable' });
+    expect(await world.answers(address, IN_GRAY)).toEqual({ 'cart-gray': 20 });
+  });
+
+  test.each([{}, { sidecar: false }])(
+    'a tagged pod with a name of its own belongs with its Service, given %j',
+    async (more) => {
+      const { cluster } = world;
+      const team = more.sidecar === false ? 'bare' : 'meshed';
+      const base = await cluster.pod(`${team}-v1`, { app: `${team}-v1`, team }, more);
+      const gray = await cluster.pod(`${team}-v2`, { app: `${team}-v2`, team, ...GRAY }, more);
+      cluster.service(team, { team });
+      await cluster.publish(...grayLane(team, [team]));
+      expect(await world.answers(gray.address)).toEqual({ [base.name]: 20 });
+      expect(await world.answers(base.address, IN_GRAY)).toEqual({ [gray.name]: 20 });
+    },
+  );
+
+  test('a gray release whose base has no pod does not join another release', async () => {
+    const { cluster } = world;
+    const release = (name) => ({ 'app.kubernetes.io/name': 'web', 'app.kubernetes.io/instance': name });
+    await cluster.pod('orders', release('orders'));
+    await cluster.pod('stock-gray', { ...release('stock-gray'), ...GRAY });
+    const { address } = cluster.service('orders', release('orders'));
+    await cluster.publish(...grayLane('web', ['web']));
+    expect(await world.answers(address, IN_GRAY)).toEqual({ orders: 20 });
+    expect((await send(world.caller.outbound, 'http://web/')).text).toContain('call one of orders-web, stock-web');
+  });
+
+  test('a Service that was published with no pods is not dialled once a tagged pod has its name', async () => {
+    const { cluster } = world;
+    const { host, address } = cluster.service('late', { app: 'late' });
+    await cluster.scope.listen(
+      createServer((_, response) => response.end('kube-proxy')),
+      cluster.port,
+      host,
+    );
+    await cluster.publish(...grayLane('late', ['late']));
+    expect(await world.answers(address)).toEqual({ 'kube-proxy': 20 });
+    await cluster.pod('late-gray', { app: 'late', ...GRAY });
+    expect(await world.answers(address)).toEqual({ 'no-instance': 20 });
   });
 });
 
@@ -286,6 +361,19 @@ describe('a second HTTP port', () => {
   test('falls back on base when the lane has no instance with that port', async () => {
     const inBlue = { 'x-mse-tag': 'blue' };
     expect(await world.answers(`leaf:${world.cluster.secondPort}`, inBlue)).toEqual({ 'base:second': 20 });
+  });
+
+  test('of a pod that is stopping is not answered by a successor that lacks it', async () => {
+    const { cluster } = world;
+    const [old, fresh] = [
+      await cluster.pod('old', {}, { sidecar: false }),
+      await cluster.pod('fresh', {}, { sidecar: false }),
+    ];
+    const register = ({ host }, port, state) =>
+      cluster.mesh.register({ service: 'moved', host, port, ...state, sidecar: { id: host, app: `${host}:${port}` } });
+    await register(old, cluster.secondPort, { healthy: false, reserved: true });
+    await register(fresh, cluster.port);
+    expect(await world.answers(`${old.host}:${cluster.secondPort}`)).toEqual({ 'old:second': 20 });
   });
 
   test('that an instance has given up is not answered by the one that it has now', async () => {

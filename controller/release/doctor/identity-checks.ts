@@ -4,15 +4,15 @@ import type { StoreMirror } from '../store-mirror.js';
 
 export function sharedNames(mirror: StoreMirror): Finding[] {
   const findings = mirror.registered.flatMap((instance): Finding | [] => {
-    const rivals = mirror.rivalServices(instance);
-    if (!rivals) return [];
+    const division = mirror.divisionAround(instance);
+    if (!division) return [];
     const { namespace, service, tag } = instance;
     return {
       check: 'shared-name',
       namespace,
       problem:
-        `the Services ${rivals.join(' and ')} lead to different pods that are all named ${service}, ` +
-        `and neither selects its ${tag} pods, so those get the ${tag} calls of both`,
+        `the Service ${division.service} selects only some of the base pods named ${service}, so they may be several programs; ` +
+        `no Service selects its ${tag} pods, so no call through a Service reaches them`,
       remedy: "Name each program with the label lanemesh.io/service, or give the tagged pods their base's labels.",
     };
   });

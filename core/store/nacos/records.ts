@@ -2,12 +2,14 @@
 import { canonicalHost, formatAddress, parseAddress } from '../../address.js';
 import { BASE, TAG_PATTERN } from '../../lanes/tag.js';
 import { settleTag } from '../../lanes/tag-claims.js';
+import { log } from '../../log.js';
 import { isInstance } from '../is-instance.js';
 import type { Instance } from '../store.js';
 import { md5 } from './session.js';
 import type { Host } from './session.js';
 
 const FORMAT_VERSION = 1;
+const MAX_METADATA = 1024;
 const DETAILS_KEY = 'lanemesh.io/instance';
 const TAG_KEY = 'alicloud.service.tag';
 /** MSE marks base with this key, and a tagged instance with `-TAG` after it. */
@@ -57,10 +59,22 @@ export function hasStaleMetadata({ metadata, clusterName }: Host): boolean {
   return checksum(metadata?.[DETAILS_KEY] ?? '') !== clusterName;
 }
 
+/** Alibaba's server refuses an instance with over 1,024 characters of metadata, so the last instance paths may have to go. */
+function detailsOf(fields: Omit<Instance, 'host' | 'port' | 'weight'>): string {
+  const details = JSON.stringify({ formatVersion: FORMAT_VERSION, at: Date.now(), ...fields });
+  const { sidecar, tag } = fields;
+  const length = DETAILS_KEY.length + details.length + TAG_KEY.length + tag.length;
+  if (length <= MAX_METADATA || !sidecar?.instancePaths?.length) return details;
+  log.warn('a registration has no room for this instance path, so it is routed by lane', {
+    path: sidecar.instancePaths.at(-1),
+  });
+  return detailsOf({ ...fields, sidecar: { ...sidecar, instancePaths: sidecar.instancePaths.slice(0, -1) } });
+}
+
 export function meshHost(instance: Instance): Host {
   const { host: ip, port, weight, ...rest } = instance;
   // Health goes in the details, because Nacos calls every instance healthy when none is.
-  const details = JSON.stringify({ formatVersion: FORMAT_VERSION, at: Date.now(), ...rest });
+  const details = detailsOf(rest);
   const metadata = { [DETAILS_KEY]: details, ...(instance.tag && { [TAG_KEY]: instance.tag }) };
   return { ip, port, weight, healthy: true, enabled: true, clusterName: checksum(details), metadata };
 }

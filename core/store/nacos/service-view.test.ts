@@ -174,3 +174,20 @@ test('a sidecar with no tag does not make a gray application base, and still tak
     { problem: expect.stringContaining('its registration as sc-A says gray, and its sidecar says base') },
   ]);
 });
+
+test("a registration with long names gives up instance paths to fit Nacos's limit on metadata", () => {
+  const name = 'n'.repeat(63);
+  const instancePaths = Array.from({ length: 10 }, (_, i) => `/${String(i).repeat(25)}`);
+  const sidecar = {
+    id: name,
+    service: name,
+    pod: name,
+    node: name,
+    program: { component: name, release: name },
+    instancePaths,
+  };
+  const host = meshHost(instance({ namespace: name, service: name, sidecar }));
+  expect(Object.entries(host.metadata).flat().join('').length).toBeLessThanOrEqual(1024);
+  const [{ instance: read }] = meshMembers([host]).values();
+  expect(read.sidecar.instancePaths[0]).toBe(instancePaths[0]);
+});
