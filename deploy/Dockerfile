@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t lanemesh:0.1.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t lanemesh:0.2.0 .
 # What changes least comes first, so that an edit to the sources repeats only the compilation.
 FROM node:24-slim AS packages
 WORKDIR /src

@@ -2,6 +2,6 @@ apiVersion: v2
 name: lanemesh
 description: End-to-end canary release for microservices
 type: application
-version: 0.1.0
-appVersion: 0.1.0
+version: 0.2.0
+appVersion: 0.2.0
 kubeVersion: '>=1.23.0-0'

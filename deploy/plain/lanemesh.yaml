@@ -346,7 +346,7 @@ spec:
       serviceAccountName: lanemesh-controller
       containers:
         - name: controller
-          image: "lanemesh:0.1.0"
+          image: "lanemesh:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext:
             readOnlyRootFilesystem: true
@@ -371,7 +371,7 @@ spec:
           args:
             - controller
             - --webhook=:9443
-            - "--image=lanemesh:0.1.0"
+            - "--image=lanemesh:0.2.0"
             - --image-pull-policy=IfNotPresent
             - --system-namespaces=kube-system,kube-public,kube-node-lease
             - --console=:15080
@@ -423,7 +423,7 @@ spec:
       serviceAccountName: lanemesh-gateway
       containers:
         - name: gateway
-          image: "lanemesh:0.1.0"
+          image: "lanemesh:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext:
             readOnlyRootFilesystem: true

@@ -13,7 +13,7 @@ export function imageCases(cluster) {
     const name = `image-${++count}`;
     const securityContext = { readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } };
     const spec = { restartPolicy: 'Never', securityContext: { runAsNonRoot: true } };
-    await cluster.apply(podOf(name, {}, { name: 'app', image: 'lanemesh:0.1.0', securityContext, ...container }, spec));
+    await cluster.apply(podOf(name, {}, { name: 'app', image: 'lanemesh:0.2.0', securityContext, ...container }, spec));
     await until(async () => expect((await cluster.pod('default', name)).status.phase).toMatch(/Succeeded|Failed/));
     const pod = await cluster.pod('default', name);
     const output = await cluster.logs(pod, 'app');
