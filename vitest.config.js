@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 const exclude = ['node_modules/**', 'dist/**'];
@@ -13,6 +14,8 @@ export default defineConfig({
           include: ['**/*.test.ts'],
           exclude: [...exclude, 'test/real/**', 'test/long/**', 'test/faults/**'],
           hookTimeout: 120_000,
+          // Vitest leaves a core free, which on two cores means one file at a time, and many of them mostly wait.
+          maxWorkers: Math.max(availableParallelism() - 1, 2),
           ...waiting(120),
         },
       },
