@@ -2,7 +2,8 @@ import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
 import { runProgram, startProgram } from './program.js';
 
-const given = new Set();
+/** `fetch` and browsers refuse to connect to 10080, so it is never given out. */
+const given = new Set([10_080]);
 
 const isFree = (port) =>
   new Promise((resolve) => {

@@ -79,7 +79,7 @@ export function startProgram(command, args = [], { env = {}, ...options } = {}) 
           const result = await check();
           if (result) return result;
         } catch (error) {
-          failure = ` (${error.message})`;
+          failure = ` (${error.message}${error.cause ? `: ${error.cause.message}` : ''})`;
         }
         await sleep(100);
       }

@@ -226,7 +226,7 @@ test('holds a sidecar that lost its connection while the server stalled, but not
   await stalled;
   await expect.poll(() => prompt.instances()).toHaveLength(1);
   await registration.deregister();
-  await expect.poll(() => seen.of('web')).toContainEqual({ ...leaving, healthy: false });
+  await expect.poll(() => seen.of('web')).toContainEqual({ ...leaving, healthy: false, reserved: true });
   await prompt.close();
   await expect.poll(ports).toEqual([2]);
 });
