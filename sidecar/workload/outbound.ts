@@ -44,7 +44,7 @@ export function outboundHandler(options: OutboundOptions): ExchangeHandler {
   const laneOf = (headers: Headers, lanes: ServiceLanes): string => {
     const claimed = claimedLane(headers);
     // An instance's own lane is right for whatever it does.
-    if (claimed && claimed !== self.tag && staleLanes.isStale(requestIds(headers))) onStaleLane();
+    if (claimed && claimed !== self.tag && staleLanes.isStale(requestIds(headers), claimed)) onStaleLane();
     if (claimed !== undefined) return claimed;
     const remembered = memory.laneOf(requestIds(headers));
     if (remembered === undefined && self.tag === '' && memory.openInLanes > 0) onContextLost();

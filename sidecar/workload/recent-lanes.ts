@@ -30,6 +30,7 @@ export class RecentLanes {
 
   /** When the id was set, as `performance.now()` to the next second. */
   timeOf(id: string): number | undefined {
+    if (this.size === 0) return undefined;
     const slot = this.slotOf(id);
     return this.values[slot] === 0 ? undefined : this.seconds[slot]! * 1000;
   }
