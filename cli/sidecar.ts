@@ -34,12 +34,10 @@ function ownTag(given: string | undefined): SettledTag {
   const settled = settleTag([
     { source: '--tag', tag: given === '' ? BASE : given },
     { source: MSE_TAG_VARIABLE, tag: env[MSE_TAG_VARIABLE] },
-    { source: TAG_PROPERTY.slice(0, -1), tag: tagInJavaOptions(javaOptions) },
+    { source: TAG_PROPERTY, tag: tagInJavaOptions(javaOptions) },
   ]);
   if (settled.tag !== '' && !TAG_PATTERN.test(settled.tag)) {
-    throw new UserError(
-      `${MSE_TAG_VARIABLE} or ${TAG_PROPERTY.slice(0, -1)} gives "${settled.tag}", which is not a tag`,
-    );
+    throw new UserError(`${MSE_TAG_VARIABLE} or ${TAG_PROPERTY} gives "${settled.tag}", which is not a tag`);
   }
   if (settled.conflict) log.warn(`the tag is ${settled.tag}, but ${settled.conflict}`);
   return settled;

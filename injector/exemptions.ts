@@ -10,8 +10,8 @@ const INJECT_LABEL = 'lanemesh.io/inject';
 const YES = ['enabled', 'on', 'true'];
 const NO = ['disabled', 'off', 'false'];
 
-export function asksAsMse(pod: Pod): boolean {
-  return YES.includes(effectiveLabels(pod).labels[MSE_ENABLE_LABEL] ?? '');
+export function asksAsMse(labels: Record<string, string>): boolean {
+  return YES.includes(labels[MSE_ENABLE_LABEL] ?? '');
 }
 
 export function runsToCompletion({ spec }: Pod): boolean {

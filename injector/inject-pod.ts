@@ -58,7 +58,7 @@ function planFor(
 ): Plan {
   const { labels, tagConflict, unreadable } = effectiveLabels(pod);
   const given = pod.metadata?.annotations ?? {};
-  const defaults = { ...settings.defaults, ...(asksAsMse(pod) && !settings.besideMse && { propagate: 'java' }) };
+  const defaults = { ...settings.defaults, ...(asksAsMse(labels) && !settings.besideMse && { propagate: 'java' }) };
   const { values: annotations, warnings: unknown } = readAnnotations(given, defaults);
   const warn = (message: string) => void warnings.push(message);
   unknown.forEach(warn);
@@ -72,7 +72,7 @@ function planFor(
   for (const source of tag === '' ? unreadable : []) {
     warn(`the pod is base, since only its container can know what ${source} says; set the label ${TAG_LABEL}`);
   }
-  const askedForMse = settings.besideMse === true && asksAsMse(pod);
+  const askedForMse = settings.besideMse === true && asksAsMse(labels);
   otherAgentWarnings(pod, { addsAgent: annotations.propagate === 'java', askedForMse }).forEach(warn);
   const httpPorts = podHttpPorts(pod.spec, annotations, earlier);
   if (!podService(labels) && httpPorts.length > 0) {

@@ -38,7 +38,7 @@ function claimsIn({ command = [], args = [], env = [] }: Container): TagClaim[] 
   const options = [...env.flatMap(({ value }) => value ?? []), ...command, ...args];
   return [
     { source: MSE_TAG_VARIABLE, tag: expand(valueOf(MSE_TAG_VARIABLE)) },
-    { source: TAG_PROPERTY.slice(0, -1), tag: expand(tagInJavaOptions(options)) },
+    { source: TAG_PROPERTY, tag: expand(tagInJavaOptions(options)) },
   ];
 }
 

@@ -11,7 +11,7 @@ const COMPONENT_LABELS = ['app.kubernetes.io/component', 'component'];
 const RELEASE_LABEL = 'app.kubernetes.io/instance';
 /** Older charts write `release` beside one of these. On its own it often means a track, such as `canary`. */
 const OLD_HELM_LABELS = ['heritage', 'chart'];
-export const STATEFUL_LABEL = 'statefulset.kubernetes.io/pod-name';
+const STATEFUL_LABEL = 'statefulset.kubernetes.io/pod-name';
 
 /** Every label that this file reads. */
 export const POD_LABELS = [

@@ -3,7 +3,7 @@ import { TAG_KEY } from './baggage.js';
 import { BASE } from './tag.js';
 
 export const MSE_TAG_VARIABLE = 'MSE_ALICLOUD_SERVICE_TAG';
-export const TAG_PROPERTY = `-D${TAG_KEY}=`;
+export const TAG_PROPERTY = `-D${TAG_KEY}`;
 /** A conflict is registered with its instance, where room is short. */
 const LONGEST_CONFLICT = 160;
 
@@ -23,7 +23,7 @@ export interface SettledTag {
 
 /** The tag that a JVM takes from these options. As in a JVM, the last counts. */
 export function tagInJavaOptions(options: readonly string[]): string | undefined {
-  const given = options.join(' ').split(TAG_PROPERTY).slice(1).at(-1);
+  const given = options.join(' ').split(`${TAG_PROPERTY}=`).slice(1).at(-1);
   return given === undefined ? undefined : /^["']?([^\s"';]*)/.exec(given)![1];
 }
 

@@ -1,4 +1,5 @@
 // An instance path asks about one process, so a call to it goes to the address that was dialled, whatever its lane.
+import { pathOf } from '../request-values.js';
 
 const USUAL_PATHS = ['/metrics', '/actuator/*', '/grpc.health.*', '/org.apache.dubbo.metadata.*'];
 /** Nacos takes 1,024 characters of metadata for an instance, and the rest of a registration needs most of them. */
@@ -10,14 +11,9 @@ function matches(pattern: string, path: string): boolean {
   return pattern.endsWith('*') ? path.startsWith(pattern.slice(0, -1)) : path === pattern;
 }
 
-function withoutQuery(target: string): string {
-  const query = target.indexOf('?');
-  return query < 0 ? target : target.slice(0, query);
-}
-
 /** Whether a request's target is one of the usual instance paths, or one of `own`. */
 export function isInstancePath(target: string, own: readonly string[] | undefined): boolean {
-  const path = withoutQuery(target);
+  const path = pathOf(target);
   const isListed = (pattern: string) => matches(pattern, path);
   return (USUAL_PATHS.some(isListed) || own?.some(isListed) === true) && !DOT_SEGMENT.test(path);
 }
@@ -39,7 +35,7 @@ export function ownInstancePaths(
   probed: readonly string[],
   tooMany?: (paths: string[]) => void,
 ): string[] | undefined {
-  const exact = probed.map((path) => withoutQuery(path.startsWith('/') ? path : `/${path}`));
+  const exact = probed.map((path) => pathOf(path.startsWith('/') ? path : `/${path}`));
   const added = exact.filter((path) => path !== '/' && !path.endsWith('*') && !isInstancePath(path, listed));
   const kept: string[] = [];
   const leftOut: string[] = [];

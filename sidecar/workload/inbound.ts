@@ -61,13 +61,12 @@ export function inboundHandler(options: InboundOptions): ExchangeHandler {
   return (exchange) => {
     const flow = new Flow(exchange, 'inbound');
     flow.namespace = self.namespace;
+    flow.hop = takeHop(exchange.request.headers);
     if (!options.app && !exchange.peer.destination) {
-      flow.hop = takeHop(exchange.request.headers);
       fail(exchange, refusal(flow, 503, 'unreachable', `this instance of ${self.service} has no HTTP port`));
       return;
     }
     flow.service = self.program ? ownService(flow).service : self.service;
-    flow.hop = takeHop(exchange.request.headers);
     plane.observe(flow);
     handler(flow);
   };
